@@ -1,0 +1,1 @@
+"""Public functions: validate, batch, standardise, call down, return NumPy."""

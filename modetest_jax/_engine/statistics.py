@@ -1,0 +1,134 @@
+"""The test statistics, each computed on many rows at once.
+
+A p-value needs only the side of the observed value that a resample falls on. A
+statistic may therefore be given a band, (low, high) for each row. It is then exact
+inside the band, and outside it may return any value on the correct side.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from jax import Array
+
+from modetest_jax._engine.rows import Rows
+from modetest_jax._kernels import excess_mass as em
+from modetest_jax._kernels.bandwidth import BINNING_ERROR, critical_rows, grid_size, map_search
+from modetest_jax._kernels.batching import (
+    batched,
+    chunk_rows,
+    in_parallel,
+    map_refining,
+    map_rows,
+    on_accelerator,
+    thread_count,
+)
+from modetest_jax._kernels.cramer import fisher_marron_rows
+from modetest_jax._kernels.modes import count_modes_rows
+from modetest_jax._kernels.samples import Floats, Indices
+from modetest_jax._kernels.spectrum import FEWEST_CELLS
+from modetest_jax.calibrations._custom import checked
+
+Band = tuple[Floats, Floats] | None
+
+
+class Statistic(Protocol):
+    def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats: ...
+
+
+def on_threads(task: Callable[[Indices], Any], rows: Rows) -> Any:
+    """Run a compiled loop over pieces of the rows, each small enough to keep in memory."""
+    count, width = len(rows.tests), rows.batch.width
+    size = min(max(count // (2 * thread_count()), 2**15 // width, 1), max(2**20 // width, 1))
+    pieces = np.split(rows.all, range(size, count, size))
+    return np.concatenate(list(in_parallel(task, pieces)))
+
+
+def scan_chunk(width: int) -> int:
+    """Rows for one call of the JAX recurrence, whose steps are small."""
+    return chunk_rows(width) if on_accelerator() else max(1, min(32, 2**18 // width))
+
+
+@dataclass(frozen=True)
+class ExcessMass:
+    backend: str
+    approximate: bool = False
+    factor: float = 1.0  # One half gives the dip.
+
+    def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
+        at = np.full(len(rows.tests), np.nan) if band is None else band[0] / self.factor
+        compute = self._compiled if self.backend == "numba" else self._in_jax
+        return self.factor * compute(rows, k, at)
+
+    def _compiled(self, rows: Rows, k: int, at: Floats) -> Floats:
+        from modetest_jax._numba import loops
+
+        n, table = rows.n, rows.resampler and rows.resampler.null.table
+
+        def task(part: Indices) -> Any:
+            if table is not None and not self.approximate:
+                tests, streams = rows.tests[part], rows.streams[part]
+                return loops.null_excess_masses(*table, rows.batch.n, k, tests, streams, at[part])
+            compute = loops.grid_excess_masses if self.approximate else loops.excess_masses
+            return compute(np.require(rows.x(part), requirements="CW"), n[part], k)
+
+        return on_threads(task, rows)
+
+    def _in_jax(self, rows: Rows, k: int, at: Floats) -> Floats:
+        chunk = scan_chunk(rows.batch.width)
+        if self.approximate:
+            return map_rows(em.grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k)[0]
+        fetch, values = rows.fetch(at), np.full(len(at), np.nan)
+        if rows.batch.width <= em.FLOAT32_LIMIT and not np.isnan(at).any():
+            values = map_rows(em.excess_mass_rows, fetch, rows.all, chunk, k=k, coarse=True)
+        close = np.flatnonzero(np.isnan(values))
+        if len(close):
+            values[close] = map_rows(em.excess_mass_rows, fetch, close, chunk, k=k, coarse=False)
+        return values
+
+
+@dataclass(frozen=True)
+class CriticalBandwidth:
+    def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
+        width, values = rows.batch.width, np.full(len(rows.tests), np.nan)
+        if band is not None:
+            # The bandwidth exceeds h when there are more than k modes at h.
+            ends = np.stack([band[0] * (1 - BINNING_ERROR), band[1] * (1 + BINNING_ERROR)], axis=1)
+            fetch = rows.fetch(ends, rows.support, FEWEST_CELLS)
+            counts, fine = map_refining(count_modes_rows, fetch, rows.all, width, grid_size(k))
+            values[fine & (counts <= k).all(1)] = 0
+            values[fine & (counts > k).all(1)] = np.inf
+        close = np.flatnonzero(np.isnan(values))
+        if len(close):
+            fetch = rows.fetch(k, rows.support)
+            values[close] = map_search(critical_rows, fetch, close, width, k).bandwidth
+        return values
+
+
+@dataclass(frozen=True)
+class CramerVonMises:
+    def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
+        return map_search(
+            fisher_marron_rows, rows.fetch(k), rows.all, rows.batch.width, k
+        ).statistic
+
+
+@batched
+def custom_statistic_rows(
+    x: Array, n: Array, centre: Array, scale: Array, *, function: Callable[..., Any], k: int
+) -> Array:
+    return checked(function(centre + scale * x, k), (), "statistic")
+
+
+@dataclass(frozen=True)
+class Custom:
+    """A user's JAX function of one sorted sample, in data units, and k."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
+        batch = rows.batch
+        fetch = rows.fetch(batch.centre[rows.tests], batch.scale[rows.tests])
+        chunk = chunk_rows(batch.width)
+        return map_rows(custom_statistic_rows, fetch, rows.all, chunk, function=self.function, k=k)

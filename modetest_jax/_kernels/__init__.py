@@ -1,0 +1,1 @@
+"""JAX numerics: arrays in, arrays out, with no validation."""

@@ -1,0 +1,188 @@
+"""The critical bandwidth: zoom in on the grid, bracket it, then solve for it exactly."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from modetest_jax._kernels import kde
+from modetest_jax._kernels import spectrum as sp
+from modetest_jax._kernels.batching import Fetch, batched, join_rows, map_refining
+from modetest_jax._kernels.modes import count_on_grid, transform_near
+
+_CANDIDATES = 2
+_LEAST_ZOOM = 1.15
+_WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
+BINNING_ERROR = 5e-3  # The most that binning moves a critical bandwidth, relatively.
+_MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
+
+
+class Critical(NamedTuple):
+    bandwidth: Array  # 0 if no bandwidth gives more than k modes.
+    location: Array  # Where the last extra mode merges away, or leaves the support.
+    on_edge: Array  # Whether it leaves the support.
+    settled: Array  # Whether the solver found the one change of count in its bracket.
+
+
+class _Bracket(NamedTuple):
+    low: Array
+    high: Array
+    low_count: Array
+    high_count: Array
+
+
+def _merger(c: list[Array], on_edge: Array) -> tuple[Array, Array]:
+    """The moves in place and in h²/2 to the nearest merger, from f' and its derivatives `c`.
+
+    The KDE obeys the heat equation, so f' is locally
+    c0 + c1 u + c2 u²/2 + c3 u³/6 + t (c2 + c3 u), whose double root has a closed
+    form. Unlike Newton's method this also converges when two equal modes merge.
+    """
+    scale = jnp.abs(c[2]) + jnp.abs(c[3]) + 1e-30
+    c0, c1, c2, c3 = (term / scale for term in c)
+    cross = c0 * c3 - c1 * c2
+    cube = c2**3 + 3 * c3 * cross
+    root = jnp.sign(cube) * jnp.exp(jnp.log(jnp.abs(cube) + 1e-37) / 3)
+    u = 3 * cross / (root * root + root * c2 + c2 * c2 + 1e-30)
+    value, slope = c0 + u * (c1 + u * (c2 / 2 + u * c3 / 6)), c1 + u * (c2 + u * c3 / 2)
+    t = -(value * root + slope * c3) / (root * root + c3 * c3 + 1e-30)
+    return jnp.where(on_edge, 0, u), jnp.where(on_edge, -c0 / c2, t)
+
+
+def _nearest_event(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> tuple[Array, ...]:
+    """The grid position of the change in count that is nearest to `h`, and which edge it is on."""
+    grid = sp.on_grid(spectrum, h, (0, 1, 2, 3, 4))
+    size, cells, dtype = spectrum.size, h / spectrum.cell, grid[0].dtype
+    nodes = jnp.arange(size, dtype=dtype)
+    if bounds is not None:
+        edges = jnp.clip(bounds, 0, size - 1)
+        near = jnp.round(edges).astype(jnp.int32)
+        u, at = (edges - near) / cells, [values[near] for values in grid]
+        at[1] += u * (at[2] + u * (at[3] / 2 + u * at[4] / 6))
+        at[3] += u * at[4]
+        grid = [jnp.concatenate(pair) for pair in zip(grid, at, strict=True)]
+        nodes = jnp.concatenate([nodes, edges])
+    edge = jnp.arange(len(nodes)) - size
+    u, t = _merger(grid[1:], edge >= 0)
+    place = nodes + u * cells
+    # In tails and valleys the cubic has roots that the KDE does not.
+    real = (grid[0] > 50 * sp.noise_floor(dtype)) & (jnp.abs(u) * cells < 1.5)
+    real &= (jnp.abs(grid[1]) < grid[0]) & (jnp.abs(grid[2]) < 3 * grid[0])
+    if bounds is not None:
+        real &= (place >= bounds[0]) & (place <= bounds[1])
+    best = jnp.argmin(jnp.where(real & jnp.isfinite(t), jnp.abs(t), jnp.inf))
+    return place[best], edge[best]
+
+
+def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple[Array, ...]:
+    """Solve f' = f'' = 0 by direct summation; on an edge, f' = 0 alone."""
+    enough = max(1e-9, 10 * float(jnp.finfo(x.dtype).eps))
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        place, h, _, rounds = state
+        u, t = _merger(kde.derivatives((place - x) / h, w, 4)[1:], on_edge)
+        grown = h * jnp.sqrt(1 + 2 * jnp.clip(t, -0.1, 0.1))
+        # Convergence is superlinear: the next step would be well under this.
+        left = jnp.maximum(jnp.abs(t), u * u) ** 1.5
+        return place + h * jnp.clip(u, -0.5, 0.5), grown, left, rounds + 1
+
+    state = (place, h, jnp.ones_like(h), jnp.zeros((), jnp.int32))
+    place, h, left, _ = lax.while_loop(lambda s: (s[2] > enough) & (s[3] < 12), step, state)
+    return place, h, left < 1e3 * enough
+
+
+def critical_bandwidth(
+    x: Array, w: Array, k: Array, support: Array | None, tolerance: Array, size: int
+) -> tuple[Critical, Array]:
+    """The least bandwidth with at most `k` modes, and whether the grid could resolve it.
+
+    `tolerance` is the relative width of the bracket that the exact solver starts from.
+    """
+    gaps = jnp.diff(x)
+    separate = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf)) / 10  # Every value is a mode by now.
+
+    def zoom(state: tuple) -> tuple:
+        old, _, rounds = state
+        spectrum, bounds, used = transform_near(x, w, old.low, support, size)
+        floor = sp.FEWEST_CELLS * spectrum.cell
+        count = count_on_grid(spectrum, floor, bounds)
+        return _Bracket(floor, old.low, count, old.low_count), (spectrum, bounds, used), rounds + 1
+
+    def can_zoom(state: tuple) -> Array:
+        b, _, rounds = state
+        progress = b.low * _LEAST_ZOOM < b.high
+        return (b.low_count <= k) & progress & (b.low > separate) & (rounds < 2000)
+
+    # No bandwidth over half the range has two modes.
+    top, one = jnp.where(x[-1] > x[0], 0.51 * (x[-1] - x[0]), 1), jnp.ones((), jnp.int32)
+    shapes = jax.eval_shape(lambda: transform_near(x, w, top, support, size))
+    blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
+    bracket, (spectrum, bounds, used), _ = lax.while_loop(
+        can_zoom, zoom, (_Bracket(top, 2 * top, one, one), blank, one)
+    )
+    found = (bracket.low_count > k) & (bracket.low < bracket.high)
+    never = ~found & ~(bracket.low > separate)
+
+    def narrow(b: _Bracket) -> _Bracket:
+        steps = jnp.arange(1, _CANDIDATES + 1, dtype=x.dtype) / (_CANDIDATES + 1)
+        inner = b.low * (b.high / b.low) ** steps
+        counts = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(inner)
+        counts = jnp.concatenate([b.low_count[None], counts, b.high_count[None]])
+        ladder = jnp.concatenate([b.low[None], inner, b.high[None]])
+        first = jnp.argmax(counts <= k)
+        return _Bracket(ladder[first - 1], ladder[first], counts[first - 1], counts[first])
+
+    def is_wide(b: _Bracket) -> Array:
+        return found & (b.high > b.low * (1 + jnp.maximum(tolerance, 1e-6)))
+
+    bracket = lax.while_loop(is_wide, narrow, bracket)
+    middle = bracket.low * jnp.sqrt(bracket.high / bracket.low)
+    position, edge = _nearest_event(spectrum, middle, bounds)
+    # Measuring from a nearby value keeps precision in a cluster far from zero.
+    nearest = jnp.argmin(jnp.abs(spectrum.positions - position))
+    origin = used[nearest]
+    start = (position - spectrum.positions[nearest]) * spectrum.cell
+    if support is not None:
+        start = jnp.where(edge >= 0, support[jnp.maximum(edge, 0)] - origin, start)
+    place, h, solved = _polish(x - origin, w, start, middle, edge >= 0)
+    solved &= (h > bracket.low * (1 - BINNING_ERROR)) & (h < bracket.high * (1 + BINNING_ERROR))
+    inside = (h > bracket.low * (1 - 2e-4)) & (h < bracket.high * (1 + 2e-4))
+    settled = ~found | (solved & inside & (bracket.low_count - bracket.high_count == 1))
+    h = jnp.where(solved, h * (1 + _MARGIN), bracket.high)
+    h = jnp.where(found, h, jnp.where(never, 0, jnp.nan))
+    location = origin + jnp.where(solved, place, start)
+    return Critical(h, location, edge >= 0, settled), found | never
+
+
+@batched
+def critical_rows(
+    x: Array, n: Array, k: Array, support: Array | None, tolerance: Array, *, size: int
+) -> tuple[Critical, Array]:
+    return critical_bandwidth(x, kde.weights(x, n), k, support, tolerance, size)
+
+
+def grid_size(k: int) -> int:
+    """A first grid that resolves most samples' critical bandwidth."""
+    return 256 if k <= 5 else 1024
+
+
+def map_search(kernel: Any, fetch: Fetch, rows: NDArray[np.intp], width: int, k: int) -> Any:
+    """Run a kernel that searches for critical bandwidths; its result has `settled`.
+
+    A wide bracket is enough for most rows. The rest are searched again with a tight one.
+    """
+
+    def search(rows: NDArray[np.intp], tolerance: float) -> Any:
+        def with_tolerance(part: NDArray[np.intp]) -> list[Any]:
+            return [*fetch(part), np.full(len(part), tolerance)]
+
+        return map_refining(kernel, with_tolerance, rows, width, grid_size(k))[0]
+
+    result = search(rows, _WIDE)
+    again = np.flatnonzero(~result.settled)
+    if len(again) == 0:
+        return result
+    return join_rows([(np.arange(len(rows)), result), (again, search(rows[again], TIGHT))])

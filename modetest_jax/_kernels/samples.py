@@ -1,0 +1,61 @@
+"""The batch form in which samples travel between layers."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modetest_jax._kernels.bandwidth import Critical, critical_rows, map_search
+from modetest_jax._kernels.batching import map_refining, rows_of
+from modetest_jax._kernels.modes import TurningPoints, turning_rows
+from modetest_jax._kernels.spectrum import GridDensity
+from modetest_jax._kernels.tables import table_size
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Sorted, finite samples with a range near 1; a value is `centre + scale * x`."""
+
+    x: Floats  # Each row is padded with its largest value.
+    n: Indices
+    centre: Floats
+    scale: Floats
+    support: Floats | None
+    step: Floats  # The rounding step, or 0.
+    origin: Floats  # A point of the rounding lattice.
+
+    @property
+    def width(self) -> int:
+        return int(self.x.shape[1])
+
+    @property
+    def rows(self) -> Indices:
+        return np.arange(len(self.n))
+
+    def take(self, rows: NDArray[Any]) -> "Batch":
+        parts = (getattr(self, field.name) for field in fields(self))
+        return Batch(*(part if part is None else part[rows] for part in parts))
+
+    def in_data_units(self, values: Floats) -> Floats:
+        return self.centre[:, None] + self.scale[:, None] * values
+
+    def critical(self, k: int) -> Critical:
+        fetch = rows_of(self.x, self.n, k, self.support)
+        return map_search(critical_rows, fetch, self.rows, self.width, k)
+
+    def turning_points(self, k: int, h: Any) -> tuple[TurningPoints, GridDensity]:
+        """At the critical bandwidths `h`, in units of them; NaN where `h` is not positive."""
+        fetch = rows_of(self.x, self.n, np.where(h > 0, h, np.nan), k, self.support)
+        size = table_size(self.width)
+        return map_refining(turning_rows, fetch, self.rows, self.width, size, capacity=capacity(k))[
+            0
+        ]
+
+
+def capacity(k: int) -> int:
+    """Slots for modes, in steps, so that a new k seldom compiles a new program."""
+    return next(slots for slots in (4, 16, 128) if k <= slots)

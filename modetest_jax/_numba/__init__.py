@@ -1,0 +1,1 @@
+"""The exact excess mass and its resampling loop, compiled for the CPU."""
