@@ -32,11 +32,13 @@ class Test:
     backend: str
     seed: int
     n_jitters: int
+    may_share_null: bool = True
 
     @property
     def shares_null(self) -> bool:
-        """Whether the null distribution depends on n alone."""
-        return isinstance(self.calibration, Uniform) and isinstance(self.statistic, ExcessMass)
+        """Whether samples of one length use one null distribution, as it depends on n alone."""
+        scale_free = isinstance(self.statistic, ExcessMass)
+        return self.may_share_null and scale_free and isinstance(self.calibration, Uniform)
 
 
 @dataclass(frozen=True)

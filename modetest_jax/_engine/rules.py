@@ -17,6 +17,11 @@ class Rule:
     levels: Floats
     factors: Floats
 
+    def up_to(self, level: float) -> "Rule":
+        """The same decisions at levels up to `level`, with less to compute."""
+        kept = min(int(np.searchsorted(self.levels, level)) + 1, len(self.levels))
+        return Rule(np.append(self.levels[: kept - 1], 1), self.factors[:kept])
+
     def pvalue(self, exceedances: Indices, resamples: Indices, stopped: np.ndarray) -> Floats:
         """The p-value at the smallest level that rejects.
 

@@ -16,6 +16,7 @@ from modetest_jax._engine.rows import Rows
 from modetest_jax._kernels import excess_mass as em
 from modetest_jax._kernels.bandwidth import BINNING_ERROR, critical_rows, grid_size, map_search
 from modetest_jax._kernels.batching import (
+    Fetch,
     batched,
     chunk_rows,
     in_parallel,
@@ -24,10 +25,10 @@ from modetest_jax._kernels.batching import (
     on_accelerator,
     thread_count,
 )
-from modetest_jax._kernels.cramer import fisher_marron_rows
+from modetest_jax._kernels.cramer import fisher_marron_rows, fisher_marron_side_rows
 from modetest_jax._kernels.modes import count_modes_rows
 from modetest_jax._kernels.samples import Floats, Indices
-from modetest_jax._kernels.spectrum import FEWEST_CELLS
+from modetest_jax._kernels.spectrum import COARSE_WIDTH, FEWEST_CELLS
 from modetest_jax.calibrations._custom import checked
 
 Band = tuple[Floats, Floats] | None
@@ -88,30 +89,52 @@ class ExcessMass:
         return values
 
 
+def _screened(kernel: Any, fetch: Fetch, rows: Rows, k: int) -> Any:
+    """A quick look at every row, in float32 where that is safe; NaN where it failed."""
+    width = rows.batch.width
+    result, fine = map_refining(
+        kernel, fetch, rows.all, width, grid_size(k), coarse=width <= COARSE_WIDTH
+    )
+    return np.where(fine[:, None], result, np.nan)
+
+
+def _settle(below: Any, above: Any, exact: Callable[[Indices], Any]) -> Floats:
+    """0 and inf for the rows known to be outside their band, and exact values for the rest."""
+    values, close = np.where(above, np.inf, 0), np.flatnonzero(~(below | above))
+    if len(close):
+        values[close] = exact(close)
+    return values
+
+
 @dataclass(frozen=True)
 class CriticalBandwidth:
     def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
-        width, values = rows.batch.width, np.full(len(rows.tests), np.nan)
-        if band is not None:
-            # The bandwidth exceeds h when there are more than k modes at h.
-            ends = np.stack([band[0] * (1 - BINNING_ERROR), band[1] * (1 + BINNING_ERROR)], axis=1)
-            fetch = rows.fetch(ends, rows.support, FEWEST_CELLS)
-            counts, fine = map_refining(count_modes_rows, fetch, rows.all, width, grid_size(k))
-            values[fine & (counts <= k).all(1)] = 0
-            values[fine & (counts > k).all(1)] = np.inf
-        close = np.flatnonzero(np.isnan(values))
-        if len(close):
+        def exact(part: Indices) -> Any:
             fetch = rows.fetch(k, rows.support)
-            values[close] = map_search(critical_rows, fetch, close, width, k).bandwidth
-        return values
+            return map_search(critical_rows, fetch, part, rows.batch.width, k).bandwidth
+
+        if band is None:
+            return exact(rows.all)
+        # The bandwidth exceeds h when there are more than k modes at h.
+        ends = np.stack([band[0] * (1 - BINNING_ERROR), band[1] * (1 + BINNING_ERROR)], axis=1)
+        counts = _screened(count_modes_rows, rows.fetch(ends, rows.support, FEWEST_CELLS), rows, k)
+        return _settle((counts <= k).all(1), (counts > k).all(1), exact)
 
 
 @dataclass(frozen=True)
 class CramerVonMises:
     def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
-        return map_search(
-            fisher_marron_rows, rows.fetch(k), rows.all, rows.batch.width, k
-        ).statistic
+        def exact(part: Indices) -> Any:
+            return map_search(
+                fisher_marron_rows, rows.fetch(k), part, rows.batch.width, k
+            ).statistic
+
+        if band is None:
+            return exact(rows.all)
+        known = rows.resampler and rows.resampler.null.bandwidth
+        typical = np.full(len(rows.tests), 0.1) if known is None else known[rows.tests]
+        sides = _screened(fisher_marron_side_rows, rows.fetch(k, band[0], typical), rows, k)
+        return _settle(sides[:, 0] == 1, sides[:, 1] == 1, exact)
 
 
 @batched

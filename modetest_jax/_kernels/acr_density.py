@@ -16,7 +16,7 @@ from modetest_jax._kernels import kde
 from modetest_jax._kernels import spectrum as sp
 from modetest_jax._kernels.bandwidth import Critical
 from modetest_jax._kernels.batching import batched
-from modetest_jax._kernels.modes import TurningPoints, find_roots
+from modetest_jax._kernels.modes import TurningPoints, fill_slots, find_roots
 from modetest_jax._kernels.pieces import Cap, Link
 from modetest_jax._kernels.plugin import plugin_bandwidth
 from modetest_jax._kernels.tables import Table, table_from_masses
@@ -25,126 +25,134 @@ _SADDLE_SHARE = 0.05  # The paper's ϖ.
 _TAIL_KNOTS = 32
 
 
+class Turn(NamedTuple):
+    """The paper's J at one turning point; in `Patches`, the last axis runs over them."""
+
+    cap: Cap
+    links: Link  # The first axis is (left, right).
+    curvature: Array  # g''/g at the turning point.
+    varsigma: Array
+    added: Array  # The change in the integral.
+
+
 class Patches(NamedTuple):
     """Everything that g adds to the KDE. Unused links have no length."""
 
-    caps: Cap
-    links: Link  # Left of each cap, right of each cap, the saddle's, and the two tails'.
-    ends: Array  # g is 0 outside these.
+    turns: Turn
     n_modes: Array
-    curvature: Array  # g''/g at each turning point.
-    varsigma: Array
+    saddle: Link
+    tails: Link | None  # Left and right; None without a support.
     plugin_bandwidth: Array
     integral: Array
 
 
 def patched(points: Array, plain: Array, patches: Patches) -> tuple[Array, Array]:
     """g before normalising, from the KDE's values `plain`, and where it is patched."""
-    caps, links = patches.caps, patches.links
-    in_link = (points[:, None] > links.start) & (points[:, None] < links.stop)
-    in_cap = jnp.abs(points[:, None] - caps.centre) <= caps.width * (0.5 + 1e-9)
-    in_cap &= jnp.arange(len(caps.centre)) < 2 * patches.n_modes - 1
-    link = jax.tree.map(lambda field: field[in_link.argmax(1)], links)
-    cap = jax.tree.map(lambda field: field[in_cap.argmax(1)], caps)
-    values = jnp.where(in_link.any(1), link.pdf(points), plain)
-    values = jnp.where(in_cap.any(1) & ~in_link.any(1), cap.pdf(points), values)
-    outside = (points <= patches.ends[0]) | (points >= patches.ends[1])
-    return jnp.where(outside, 0, values), in_link.any(1) | in_cap.any(1)
+
+    def with_link(state: tuple[Array, Array], link: Link) -> tuple[Array, Array]:
+        inside = (points > link.start) & (points < link.stop)
+        return jnp.where(inside, link.pdf(points), state[0]), state[1] | inside
+
+    def with_turn(slot: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        cap, links, *_ = jax.tree.map(lambda field: field[..., slot], patches.turns)
+        inside = (points >= links.stop[0]) & (points <= links.start[1])
+        state = jnp.where(inside, cap.pdf(points), state[0]), state[1] | inside
+        side = jax.tree.map(lambda field: jnp.where(points < cap.centre, field[0], field[1]), links)
+        return with_link(state, side)
+
+    state = with_link((plain, jnp.zeros(len(points), bool)), patches.saddle)
+    if patches.tails is not None:
+        tails, left = patches.tails, points < patches.turns.cap.centre[0]
+        side = jax.tree.map(lambda field: jnp.where(left, field[0], field[1]), tails)
+        beyond = jnp.where(left, points <= side.start, points >= side.stop) & (
+            side.stop > side.start
+        )
+        state = with_link((jnp.where(beyond, 0, state[0]), state[1]), side)
+    return lax.fori_loop(jnp.int32(0), 2 * patches.n_modes - 1, with_turn, state)
 
 
 def _height_and_slope(points: Array, z: Array, w: Array) -> list[Array]:
     return kde.at_points(lambda distances: kde.derivatives(distances, w, 1), points, z)
 
 
-def _curvatures(points: Array, sign: Array, z: Array, w: Array, plugin: Array) -> tuple[Array, ...]:
-    """log f, and |f''|/f with f'' at the plug-in bandwidth unless its sign is wrong."""
-    log_f, _, own = kde.log_density(points, z, w)
-    log_plugin, _, bend = kde.log_density(points / plugin, z / plugin, w)
-    wanted = bend * jnp.exp(jnp.clip(log_plugin - log_f - 3 * jnp.log(plugin), -400, 400))
-    return log_f, jnp.clip(jnp.abs(jnp.where(sign * wanted > 0, wanted, own)), 1e-200, 1e200)
+def _reshape_turning_point(
+    z: Array, w: Array, trio: Array, sign: Array, plugin: Array, varsigma: Array, tolerance: Array
+) -> Turn:
+    """The J patch at `trio[1]`, whose neighbouring turning points are on either side."""
+    centre, side = trio[1], jnp.array([-1.0, 1.0])
+    log_heights, _, bends = kde.log_density(trio, z, w)
+    log_height, heights = log_heights[1], jnp.exp(log_heights)
+    height, drop = heights[1], jnp.abs(heights[::2] - heights[1]).min()
 
+    log_plugin, _, bend = kde.log_density(centre / plugin, z / plugin, w)
+    wanted = bend * jnp.exp(jnp.clip(log_plugin - log_height - 3 * jnp.log(plugin), -400, 400))
+    # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
+    curvature = jnp.clip(jnp.abs(jnp.where(sign * wanted > 0, wanted, bends[1])), 1e-200, 1e200)
 
-def _reshape_turning_points(
-    z: Array,
-    w: Array,
-    found: TurningPoints,
-    limits: Array,
-    plugin: Array,
-    varsigma: Array,
-    tolerance: Array,
-) -> tuple[Cap, Link, Array, Array, Array]:
-    """The J patches, their curvatures and ς, and the mass that they add."""
-    centre, slots = found.points, jnp.arange(len(found.points))
-    sign, active = jnp.where(slots % 2 == 0, -1.0, 1.0), slots < 2 * found.n_modes - 1
-    log_height, curvature = _curvatures(centre, sign, z, w, plugin)
-    height = jnp.exp(log_height)
-
-    def beside(values: Array, outer: Array) -> Array:
-        after = jnp.where(slots == 2 * found.n_modes - 2, outer[1], jnp.roll(values, -1))
-        return jnp.stack([jnp.roll(values, 1).at[0].set(outer[0]), after])
-
-    neighbours = beside(centre, limits)
-    drop = jnp.abs(beside(height, _height_and_slope(limits, z, w)[0]) - height).min(0)
-    low = jnp.stack([neighbours[0], centre])
-    high = jnp.where(active, jnp.stack([centre, neighbours[1]]), low)
-    side = jnp.array([[-1.0], [1.0]])
-
-    def build(varsigma: Array) -> tuple[Cap, Link, Array]:
-        level = height + sign * varsigma * drop  # ϑ
+    def build(state: tuple[Turn, Array]) -> tuple[Turn, Array]:
+        last, rounds = state
+        excess_ratio = jnp.maximum(jnp.abs(last.added) / tolerance, 1)
+        share = jnp.where(rounds > 0, last.varsigma * 0.7 / excess_ratio, varsigma)
+        level = height + sign * share * drop  # ϑ
 
         def excess(points: Array) -> tuple[Array, Array]:
             log_f, slope, _ = kde.log_density(points, z, w)
             return side * sign * (log_f - jnp.log(level)), side * sign * slope
 
-        guess = centre + side * jnp.minimum(jnp.sqrt(2 * varsigma * drop / height + 1e-9), 1)
-        ends = find_roots(excess, low, high, guess)  # r and s
-        room = jnp.abs(ends - centre).min(0)
+        reach = jnp.sqrt(2 * jnp.abs(jnp.log(level) - log_height) / (jnp.abs(bends[1]) + 0.05))
+        ends = find_roots(excess, trio[:2], trio[1:], centre + side * reach)  # r and s
         rise = jnp.maximum(sign * (jnp.log((height + level) / 2) - log_height), 0)
         width = jnp.sqrt(2 * rise / (curvature * jnp.abs(jnp.log1p(sign / 4))))
-        width = jnp.maximum(jnp.minimum(width, room), 1e-150)
+        width = jnp.maximum(jnp.minimum(width, jnp.abs(ends - centre).min()), 1e-150)  # η
         cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
         (rim, rim_slope), (f, slope) = cap.rim(), _height_and_slope(ends, z, w)
-        left = Link(ends[0], centre - width / 2, f[0], rim, slope[0], -rim_slope)
-        right = Link(centre + width / 2, ends[1], rim, f[1], rim_slope, slope[1])
-        replaced = jnp.diff(kde.cdf(ends, z, w), axis=0)[0]
-        added = jnp.where(active, left.mass() + cap.mass() + right.mass() - replaced, 0)
-        links = jax.tree.map(lambda *pair: jnp.where(active, jnp.stack(pair), 0), left, right)
-        return cap, jax.tree.map(jnp.ravel, links), added
+        links = _pair(
+            Link(ends[0], centre - width / 2, f[0], rim, slope[0], -rim_slope),
+            Link(centre + width / 2, ends[1], rim, f[1], rim_slope, slope[1]),
+        )
+        added = links.mass().sum() + cap.mass() - jnp.diff(kde.cdf(ends, z, w))[0]
+        return Turn(cap, links, sign * curvature, share, added), rounds + 1
 
-    def shrink(state: tuple) -> tuple:
-        varsigma, (_, _, added), rounds = state
-        ratio = jnp.abs(added) / tolerance
-        varsigma = jnp.where((rounds > 0) & (ratio > 1), varsigma * 0.7 / ratio, varsigma)
-        return varsigma, build(varsigma), rounds + 1
+    def unbalanced(state: tuple[Turn, Array]) -> Array:
+        turn, rounds = state
+        return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < 30))
 
-    def unbalanced(state: tuple) -> Array:
-        return (state[2] == 0) | ((jnp.abs(state[1][2]) > tolerance).any() & (state[2] < 30))
+    return lax.while_loop(unbalanced, build, (_blank_turns(()), jnp.int32(0)))[0]
 
-    blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), jax.eval_shape(build, varsigma))
-    varsigma, (caps, links, added), _ = lax.while_loop(unbalanced, shrink, (varsigma, blank, 0))
-    return caps, links, sign * curvature, varsigma, added.sum()
+
+def _pair(left: Link, right: Link) -> Link:
+    return jax.tree.map(lambda *fields: jnp.stack(fields), left, right)
+
+
+def _blank_turns(shape: tuple[int, ...]) -> Turn:
+    zero = jnp.zeros(shape)
+    return Turn(Cap(*[zero] * 5), Link(*[jnp.zeros((2, *shape))] * 6), zero, zero, zero)
 
 
 def _remove_saddle(
-    z: Array, w: Array, saddle: Array, wanted: Array, links: Link, limits: Array
+    z: Array, w: Array, saddle: Array, wanted: Array, turns: Turn, limits: Array
 ) -> tuple[Link, Array]:
     """The L patch, unless a J patch covers the saddle, and the mass that it adds."""
-    slots = len(links.start) // 2
-    r, s = links.start[:slots], links.stop[slots:]
-    wanted &= ~((saddle >= r) & (saddle <= s)).any() & (saddle > limits[0]) & (saddle < limits[1])
-    marks = jnp.concatenate([jnp.where(s > r, jnp.stack([r, s]), jnp.inf).ravel(), limits])
-    distances = jnp.abs(marks[:, None] - jnp.append(marks, saddle))
-    spacing = jnp.min(jnp.where(distances > 0, distances, jnp.inf))  # ξ
+    r, s = turns.links.start[0], turns.links.stop[1]
+    used = turns.varsigma > 0
+    wanted &= (
+        ~(used & (saddle >= r) & (saddle <= s)).any() & (saddle > limits[0]) & (saddle < limits[1])
+    )
+    # ξ: the least distance among the saddle and the ends of the J patches, which are in order.
+    distances = jnp.stack([s - r, r - jnp.roll(s, 1).at[0].set(-jnp.inf), r - saddle, s - saddle])
+    spacing = jnp.minimum(
+        jnp.where(used, jnp.abs(distances), jnp.inf).min(), jnp.abs(limits - saddle).min()
+    )
     ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, _SADDLE_SHARE * spacing, 0)
     f, slope = _height_and_slope(ends, z, w)
-    link = Link(ends[:1], ends[1:], f[:1], f[1:], slope[:1], slope[1:])
-    return link, (link.mass() - jnp.diff(kde.cdf(ends, z, w)))[0]
+    link = Link(*ends, *f, *slope)
+    return link, link.mass() - jnp.diff(kde.cdf(ends, z, w))[0]
 
 
 def _replace_tails(
     z: Array, w: Array, limits: Array, cut: Array, longest: Array
-) -> tuple[Link, Array, Array]:
-    """Links from `limits` to zero that hold the tails' mass, their ends, and the mass added."""
+) -> tuple[Link, Array]:
+    """Links from `limits` to zero that hold the tails' mass, and the mass added."""
     f, slope = _height_and_slope(limits, z, w)
     below = kde.cdf(limits, z, w)
     mass = jnp.where(cut, jnp.stack([below[0], 1 - below[1]]), 0)
@@ -161,16 +169,17 @@ def _replace_tails(
     ends = limits + jnp.array([-1, 1]) * length
     left = Link(ends[0], limits[0], zero[0], f[0], zero[0], slope[0])
     right = Link(limits[1], ends[1], f[1], zero[0], slope[1], zero[0])
-    links = jax.tree.map(lambda *pair: jnp.stack(pair), left, right)
-    return links, jnp.where(cut, ends, jnp.array([-jnp.inf, jnp.inf])), (links.mass() - mass).sum()
+    links = _pair(left, right)
+    return links, (links.mass() - mass).sum()
 
 
-def _tabulate(grid: sp.GridDensity, patches: Patches, bounded: bool) -> Table:
+def _tabulate(grid: sp.GridDensity, patches: Patches) -> Table:
     knots, plain, cell, _ = grid
     first, last = knots[0], knots[-1]
-    if bounded:  # The tail links need knots of their own, since they ignore the data.
-        tails = jax.tree.map(lambda field: field[-2:], patches.links)
-        cut = jnp.isfinite(patches.ends)
+    if (
+        tails := patches.tails
+    ) is not None:  # The tail links need knots of their own, since they ignore the data.
+        cut = tails.stop > tails.start
         first = jnp.where(cut[0], tails.stop[0], first)
         last = jnp.where(cut[1], tails.start[1], last)
         plain = jnp.where(knots <= first, tails.stop_height[0] * cut[0], plain)
@@ -180,7 +189,7 @@ def _tabulate(grid: sp.GridDensity, patches: Patches, bounded: bool) -> Table:
         knots = jnp.concatenate([before, jnp.clip(knots, first, last), after])
         joins = jnp.stack([tails.stop_height[0], tails.start_height[1]]) * cut
         plain = jnp.pad(plain, _TAIL_KNOTS, constant_values=(joins[0], joins[1]))
-    values, changed = lax.optimization_barrier(patched(knots, plain, patches))
+    values, changed = patched(knots, plain, patches)
     # A shortened gap is empty in the KDE, but a link spans its full width.
     in_tail = (knots[1:] <= first) | (knots[:-1] >= last)
     filled = (changed[1:] & changed[:-1]) | in_tail
@@ -211,19 +220,23 @@ def acr_rows(
         outermost = found.points[jnp.stack([0, 2 * found.n_modes - 2])]
         inner = found.outer + 0.01 * (outermost - found.outer)
         limits = jnp.where(cut, jnp.clip(inner, support[0], support[1]), limits)
-    caps, links, curvature, varsigma, added = _reshape_turning_points(
-        z, w, found, limits, plugin, varsigma, tolerance
+    chain = (
+        jnp.concatenate([limits[:1], found.points, limits[1:]]).at[2 * found.n_modes].set(limits[1])
     )
-    saddle, more = _remove_saddle(z, w, critical.location / h, ~critical.on_edge, links, limits)
-    parts, ends, integral = [links, saddle], jnp.array([-jnp.inf, jnp.inf]), 1 + added + more
+
+    def reshape(slot: Array) -> Turn:
+        trio, sign = lax.dynamic_slice(chain, [slot], [3]), jnp.where(slot % 2 == 0, -1.0, 1.0)
+        return _reshape_turning_point(z, w, trio, sign, plugin, varsigma[slot], tolerance)
+
+    turns = fill_slots(reshape, 2 * found.n_modes - 1, _blank_turns(varsigma.shape))
+    saddle, added = _remove_saddle(z, w, critical.location / h, ~critical.on_edge, turns, limits)
+    tails, integral = None, 1 + turns.added.sum() + added
     if support is not None:
         longest = jnp.where(jnp.isfinite(support).all(), support[1] - support[0], z[-1] - z[0])
-        tails, ends, more = _replace_tails(z, w, limits, cut, longest)
-        parts, integral = [*parts, tails], integral + more
-    links = jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)
-    patches = Patches(caps, links, ends, found.n_modes, curvature, varsigma, plugin, integral)
-
-    table = _tabulate(grid, patches, support is not None)
+        tails, added = _replace_tails(z, w, limits, cut, longest)
+        integral += added
+    patches = Patches(turns, found.n_modes, saddle, tails, plugin, integral)
+    table = _tabulate(grid, patches)
     return Table(table.knots * h, table.cdf), patches
 
 

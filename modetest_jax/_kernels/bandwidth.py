@@ -16,7 +16,7 @@ from modetest_jax._kernels.modes import count_on_grid, transform_near
 _CANDIDATES = 2
 _LEAST_ZOOM = 1.15
 _WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
-BINNING_ERROR = 5e-3  # The most that binning moves a critical bandwidth, relatively.
+BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
 _MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
 
 
@@ -95,7 +95,7 @@ def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple
 
 
 def critical_bandwidth(
-    x: Array, w: Array, k: Array, support: Array | None, tolerance: Array, size: int
+    x: Array, w: Array, k: Array, support: Array | None, tolerance: Array | float, size: int
 ) -> tuple[Critical, Array]:
     """The least bandwidth with at most `k` modes, and whether the grid could resolve it.
 

@@ -5,6 +5,7 @@ of device. A row's result is then the same bit for bit whatever it is batched
 with, and few programs are compiled.
 """
 
+import contextlib
 import functools
 import inspect
 import os
@@ -24,19 +25,55 @@ LARGEST_GRID = 2**25
 
 _CPU_CHUNK_VALUES = 2**14  # Keeps a chunk's temporaries in the L2 cache.
 _DEVICE_BYTES_PER_VALUE = 512  # Temporaries of the hungriest kernel, with room to spare.
+_CPU_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,  # Halves the time to compile.
+    "xla_cpu_multi_thread_eigen": False,  # Chunks already occupy every core.
+    "xla_cpu_prefer_vector_width": 512,
+}
+_jitting = threading.Lock()
 _worker = threading.local()
 
 
-def batched(kernel: Callable[..., Any]) -> Any:
-    """Jit and vmap `kernel`: positional arguments are per row, keywords are static."""
-    parameters = inspect.signature(kernel).parameters.values()
-    static = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of the CPU options that this version of XLA knows."""
+    known = {}
+    for name, value in () if on_accelerator() else _CPU_OPTIONS.items():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
+            known[name] = value
+    return known
+
+
+class Kernel:
+    """A function of rows, jitted on first use; its keyword-only arguments are static."""
+
+    def __init__(
+        self, function: Callable[..., Any], over_rows: Callable[..., Any] | None = None
+    ) -> None:
+        parameters = inspect.signature(function).parameters.values()
+        self.static = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        self.function = over_rows or function
+        self._jitted: Any = None
+
+    def __call__(self, *rows: Any, **static: Any) -> Any:
+        with _jitting:
+            if self._jitted is None:
+                options = _compiler_options() or None
+                self._jitted = jax.jit(
+                    self.function, static_argnames=self.static, compiler_options=options
+                )
+        return self._jitted(*rows, **static)
+
+
+def batched(kernel: Callable[..., Any]) -> Kernel:
+    """Vmap a one-sample function over all its positional arguments."""
 
     def over_rows(*rows: Any, **options: Any) -> Any:
         return jax.vmap(functools.partial(kernel, **options))(*rows)
 
     over_rows.__name__ = kernel.__name__
-    return jax.jit(over_rows, static_argnames=static)
+    return Kernel(kernel, over_rows)
 
 
 def padded_width(n: int) -> int:
@@ -133,7 +170,8 @@ def map_refining(
     Rows that need it run again on a grid of four times the `size`. Results that
     grow with the grid are padded with their last column.
     """
-    result, fine = map_rows(kernel, fetch, rows, chunk_rows(max(width, size)), size=size, **static)
+    chunk = chunk_rows(max(width, size)) * (2 if static.get("coarse") else 1)  # Half the bytes.
+    result, fine = map_rows(kernel, fetch, rows, chunk, size=size, **static)
     if fine.all() or 4 * size > LARGEST_GRID:
         return result, fine
     again = np.flatnonzero(~fine)

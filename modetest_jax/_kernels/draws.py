@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from modetest_jax._kernels.batching import batched
+from modetest_jax._kernels.batching import Kernel, batched
 from modetest_jax._kernels.kde import mean_and_sd
 from modetest_jax._kernels.tables import Table
 
@@ -35,7 +35,10 @@ def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
     return jnp.where(jnp.arange(width) < n, totals[:width], totals[n - 1]) * scale
 
 
-def _draw_rows(tables: Table, n: Array, tests: Array, streams: Array, *, width: int) -> Array:
+@Kernel
+def draw_rows(tables: Table, n: Array, tests: Array, streams: Array, *, width: int) -> Array:
+    """The tables are shared by all rows, so that they can stay on the device."""
+
     def one(test: Array, stream: Array) -> Array:
         knots, cdf = tables.knots[test], tables.cdf[test]
         u = sorted_uniforms(stream, n[test], width)
@@ -44,10 +47,6 @@ def _draw_rows(tables: Table, n: Array, tests: Array, streams: Array, *, width: 
         return knots[cell] + share * (knots[cell + 1] - knots[cell])
 
     return jax.vmap(one)(tests, streams)
-
-
-# The tables are shared by all rows, so that they can stay on the device.
-draw_rows = jax.jit(_draw_rows, static_argnames="width")
 
 
 @batched

@@ -1,7 +1,7 @@
 """Count and locate the modes of a KDE, as sign changes of its derivative."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from modetest_jax._kernels.batching import batched
 
 
 class TurningPoints(NamedTuple):
-    """At unit bandwidth. Slots past `2 * n_modes - 1` repeat the first mode."""
+    """At unit bandwidth. Only the first `2 * n_modes - 1` slots are used."""
 
     points: Array  # Mode, antimode, mode, ...
     n_modes: Array
@@ -27,7 +27,7 @@ def _slope_profile(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> tup
     share a cell, as they do just under a critical bandwidth.
     """
     slope, bend = sp.on_grid(spectrum, h, (1, 2))
-    p0, m0 = slope - sp.noise_floor(slope.dtype), bend * (spectrum.cell / h)
+    p0, m0 = slope - sp.noise_floor(slope.dtype), bend / spectrum.cells(h)
     p1, m1 = jnp.roll(p0, -1), jnp.roll(m0, -1)
     b, a = 3 * (p1 - p0) - 2 * m0 - m1, 2 * (p0 - p1) + m0 + m1
     root = jnp.sqrt(jnp.maximum(b * b - 3 * a * m0, 0))
@@ -49,21 +49,30 @@ def count_on_grid(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> Arra
 
 
 def transform_near(
-    x: Array, w: Array, h: Array, support: Array | None, size: int
+    x: Array, w: Array, h: Array, support: Array | None, size: int, coarse: bool = False
 ) -> tuple[sp.Spectrum, Array | None, Array]:
     """For bandwidths up to `h`: the spectrum, the support on its grid, and the values used."""
     reach = sp.COUNTING_REACH * h
     if support is not None:
         x = jnp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
-    spectrum = sp.transform(x, w, reach, size)
+    spectrum = sp.transform(x, w, reach, size, coarse)
     return spectrum, None if support is None else sp.to_grid(spectrum, x, support), x
 
 
 def count_modes(
-    x: Array, n: Array, bandwidths: Array, support: Array | None, cells: Array, *, size: int
+    x: Array,
+    n: Array,
+    bandwidths: Array,
+    support: Array | None,
+    cells: Array,
+    *,
+    size: int,
+    coarse: bool = False,
 ) -> tuple[Array, Array]:
     """Counts at a few similar bandwidths, and whether each spanned at least `cells` cells."""
-    spectrum, bounds, _ = transform_near(x, kde.weights(x, n), bandwidths.max(), support, size)
+    spectrum, bounds, _ = transform_near(
+        x, kde.weights(x, n), bandwidths.max(), support, size, coarse
+    )
     counts = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(bandwidths)
     return counts, ~(bandwidths.min() < cells * spectrum.cell)
 
@@ -79,6 +88,7 @@ def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array,
     offsets, values = _slope_profile(spectrum, h, None)
     flips = [((values[i] > 0) != (values[i + 1] > 0)).astype(jnp.int32) for i in range(3)]
     passed = jnp.cumsum(flips[0] + flips[1] + flips[2])
+    wanted = wanted - (values[0][0] > 0)  # That rise may come just before the first node.
     cell = jnp.minimum(jnp.searchsorted(passed, wanted), spectrum.size - 1)
     t, v = (jnp.stack([field[cell] for field in fields]) for fields in (offsets, values))
     later = passed[cell] - wanted  # Changes in the same cell after the wanted one.
@@ -102,10 +112,22 @@ def find_roots(
         moved = jnp.where(trusted, newton, (low + high) / 2)
         # After a Newton step this small, the error left is its square.
         small = jnp.abs(moved - point) <= jnp.where(trusted, 1e-7, 1e-11) + 4e-16 * jnp.abs(point)
-        return jnp.where(done, point, moved), low, high, done | small, rounds + 1
+        return jnp.where(done, point, moved), low, high, done | small | jnp.isnan(value), rounds + 1
 
     state = (jnp.clip(start, low, high), low, high, ~(high > low), jnp.zeros((), jnp.int32))
     return lax.while_loop(lambda s: ~s[3].all() & (s[4] < 120), step, state)[0]
+
+
+def fill_slots(compute: Callable[[Array], Any], count: Array, blank: Any) -> Any:
+    """Write `compute(i)` to slot i of the arrays in `blank`, for the first `count` slots only."""
+
+    def fill(slot: Array, out: Any) -> Any:
+        def put(field: Array, value: Array) -> Array:
+            return jnp.where(jnp.arange(field.shape[-1]) == slot, value[..., None], field)
+
+        return jax.tree.map(put, out, compute(slot))
+
+    return lax.fori_loop(jnp.zeros_like(count), count, fill, blank)
 
 
 def turning_points(
@@ -130,19 +152,23 @@ def turning_points(
     outer = jnp.stack([found[0], found[jnp.minimum(2 * n_modes, 2 * capacity)]])
     outer = jnp.where(others, outer, jnp.array([-jnp.inf, jnp.inf]))
 
-    is_mode, active = slots % 2 == 0, slots < 2 * n_modes - 1
+    is_mode = slots % 2 == 0
     below, above = found[:-2], jnp.where(slots == 2 * n_modes - 2, outer[1], found[2:])
     # An antimode in an empty stretch is lost in round-off on the grid, so search all of it.
     low = jnp.where(is_mode, jnp.maximum(guess - 0.5, (below + guess) / 2), below)
     high = jnp.where(is_mode, jnp.minimum(guess + 0.5, (above + guess) / 2), above)
 
-    def score(points: Array) -> tuple[Array, Array]:
-        _, slope, bend = kde.log_density(points, x, w)
-        sign = jnp.where(is_mode, -1, 1)
-        return sign * slope, sign * (bend - slope * slope)
+    def solve(slot: Array) -> Array:
+        sign = jnp.where(slot % 2 == 0, -1, 1)
 
-    points = find_roots(score, low, jnp.where(active, high, low), guess)
-    return TurningPoints(jnp.where(active, points, points[0]), n_modes, outer)
+        def score(point: Array) -> tuple[Array, Array]:
+            _, slope, bend = kde.log_density(point, x, w)
+            return sign * slope, sign * (bend - slope * slope)
+
+        return find_roots(score, low[slot], high[slot], guess[slot])
+
+    points = fill_slots(solve, 2 * n_modes - 1, jnp.full(len(slots), guess[0]))
+    return TurningPoints(points, n_modes, outer)
 
 
 @batched

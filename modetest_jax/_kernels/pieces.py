@@ -76,4 +76,4 @@ class Cap(NamedTuple):
         return height, height * self.power * self.sign / (self.width * (1 + self.sign / 4))
 
     def mass(self) -> Array:
-        return self.width * (_WEIGHTS @ self._at(_NODES[:, None] / 2))
+        return self.width * (_WEIGHTS @ self._at(_NODES / 2))

@@ -57,5 +57,5 @@ class Batch:
 
 
 def capacity(k: int) -> int:
-    """Slots for modes, in steps, so that a new k seldom compiles a new program."""
-    return next(slots for slots in (4, 16, 128) if k <= slots)
+    """Slots for modes. Unused ones cost little, so a new k seldom compiles a new program."""
+    return 12 if k <= 12 else 100

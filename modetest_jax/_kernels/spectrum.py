@@ -14,6 +14,7 @@ from jax import Array, lax
 
 COUNTING_REACH = 8.0  # In bandwidths: a pull of exp(-32) across a gap moves no mode.
 DENSITY_REACH = 14.0  # In bandwidths: each side keeps its tail out to 7.
+COARSE_WIDTH = 1024  # Up to this n, one value's pull is far above float32 round-off.
 FEWEST_CELLS = 3.2  # A bandwidth in cells, at least, for truncation to stay under round-off.
 
 
@@ -27,34 +28,43 @@ class Spectrum(NamedTuple):
     def size(self) -> int:
         return 2 * (len(self.real) - 1)
 
+    def cells(self, width: Array | float) -> Array:
+        return (width / self.cell).astype(self.real.dtype)
+
 
 def frequencies(size: int) -> np.ndarray:
     return 2 * np.pi * np.arange(size // 2 + 1) / size
 
 
-def transform(x: Array, w: Array, reach: Array | float, size: int) -> Spectrum:
-    """Spread the sample over `size` cells with cubic B-splines, then undo their blur."""
-    shortened = jnp.cumsum(jnp.minimum(jnp.diff(x, prepend=x[:1]), reach))
-    cell = (shortened[-1] + reach) / size
-    positions = (shortened + reach / 2) / cell
+def transform(
+    x: Array, w: Array, reach: Array | float, size: int, coarse: bool = False
+) -> Spectrum:
+    """Spread the sample over `size` cells with cubic B-splines, then undo their blur.
+
+    With `coarse`, everything on the grid is float32.
+    """
+    dtype = np.dtype(np.float32) if coarse else x.dtype
+    shortened = jnp.cumsum(jnp.minimum(jnp.diff(x, prepend=x[:1]) / reach, 1).astype(dtype))
+    per_reach, w = size / (shortened[-1] + 1), w.astype(dtype)
+    cell, positions = reach / per_reach.astype(x.dtype), (shortened + 0.5) * per_reach
     index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
     t = positions - index
     powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
-    m0, m1, m2, m3 = jnp.zeros((size, 4), x.dtype).at[index].add(powers, mode="promise_in_bounds").T
+    m0, m1, m2, m3 = jnp.zeros((size, 4), dtype).at[index].add(powers, mode="promise_in_bounds", wrap_negative_indices=False).T
     binned = (
         jnp.roll(m0 - 3 * m1 + 3 * m2 - m3, -1)
         + (4 * m0 - 6 * m2 + 3 * m3)
         + jnp.roll(m0 + 3 * (m1 + m2 - m3), 1)
         + jnp.roll(m3, 2)
     )
-    sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(x.dtype)
+    sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(dtype)
     coefficients = jnp.fft.rfft(binned)
     return Spectrum(coefficients.real * sharpen, coefficients.imag * sharpen, cell, positions)
 
 
 def on_grid(spectrum: Spectrum, h: Array | float, orders: tuple[int, ...]) -> list[Array]:
     """Derivatives of the given orders at the nodes, in units where the bandwidth is 1."""
-    cells = h / spectrum.cell
+    cells = spectrum.cells(h)
     omega = frequencies(spectrum.size).astype(cells.dtype) * cells
     gain = cells * jnp.exp(-omega * omega / 2)
     real, imag = spectrum.real * gain, spectrum.imag * gain
@@ -78,7 +88,7 @@ def to_grid(spectrum: Spectrum, x: Array, points: Array) -> Array:
     gap = x[right] - x[right - 1]
     share = (inside - x[right - 1]) / jnp.where(gap > 0, gap, 1)
     low, high = spectrum.positions[right - 1], spectrum.positions[right]
-    return low + share * (high - low) + (points - inside) / spectrum.cell
+    return low + share.astype(low.dtype) * (high - low) + spectrum.cells(points - inside)
 
 
 def nearest_values(spectrum: Spectrum, positions: Array) -> Array:
