@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from modetest_jax import calibrations, datasets, functional, simulation
     from modetest_jax._api.arguments import ModeTestWarning
     from modetest_jax._api.measures import count_modes, critical_bandwidth, dip, excess_mass
+    from modetest_jax._api.null_density import NullDensity, null_density
     from modetest_jax._api.results import ModeLocations, ModeSelection, ModeTestResult, ScreenResult
     from modetest_jax._api.screening import screen
     from modetest_jax._api.selection import locate_modes, select_modes
@@ -30,6 +31,7 @@ __all__ = [
     "ModeTestResult",
     "ModeTestWarning",
     "ModeTree",
+    "NullDensity",
     "ScreenResult",
     "SiZer",
     "calibrations",
@@ -44,6 +46,7 @@ __all__ = [
     "mode_forest",
     "mode_tree",
     "modetest",
+    "null_density",
     "screen",
     "select_modes",
     "simulation",
@@ -54,6 +57,7 @@ __all__ = [
 _HOMES = {
     "_api.arguments": ("ModeTestWarning",),
     "_api.measures": ("count_modes", "critical_bandwidth", "dip", "excess_mass"),
+    "_api.null_density": ("NullDensity", "null_density"),
     "_api.results": ("ModeLocations", "ModeSelection", "ModeTestResult", "ScreenResult"),
     "_api.screening": ("screen",),
     "_api.selection": ("locate_modes", "select_modes"),

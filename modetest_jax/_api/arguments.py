@@ -78,7 +78,7 @@ def interval(value: Any) -> tuple[float, float] | None:
 
 
 def backend_name(value: Any) -> str:
-    from modetest_jax._kernels.batching import on_accelerator
+    from modetest_jax._kernels.programs import on_accelerator
 
     if choice("backend", value, ("auto", "jax", "numba")) == "auto":
         return "jax" if on_accelerator() else "numba"

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from modetest_jax._api import arguments
 from modetest_jax._api.prepare import EMPTY_SUPPORT, OK
 from modetest_jax._api.sources import Source
-from modetest_jax._kernels.batching import in_parallel, on_accelerator, thread_count
+from modetest_jax._kernels.batching import in_parallel, thread_count
+from modetest_jax._kernels.programs import on_accelerator
 from modetest_jax._kernels.samples import Indices
 
 Columns = dict[str, Any]  # Arrays with a row for each sample.

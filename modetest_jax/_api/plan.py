@@ -19,6 +19,7 @@ from modetest_jax.calibrations._builtin import BY_NAME
 from modetest_jax.calibrations._custom import Density, Quantile, Sampler
 from modetest_jax.calibrations._null import Calibration
 
+_PLOTTED_RESAMPLES = 2000
 _REFERENCE_SAMPLES = 499  # For Hall and York's Monte Carlo correction.
 
 
@@ -181,8 +182,16 @@ class TestBlock:
             table = tally.null.table
             curve = table and (batch.in_data_units(np.asarray(table.knots))[0], table.cdf[0])
             out["picture"] = np.full(1, None)
-            out["picture"][0] = batch.in_data_units(batch.x)[0, : batch.n[0]], curve
+            data = batch.in_data_units(batch.x)[0, : batch.n[0]]
+            count = min(int(tally.resamples[0]), _PLOTTED_RESAMPLES)
+            out["picture"][0] = data, curve, functools.partial(_replay_null, plan, data, count)
         return out
+
+
+def _replay_null(plan: Plan, data: Floats, count: int) -> Floats:
+    """The first resamples' statistics again, for a plot of a test that did not keep them."""
+    task = TestBlock(replace(plan, monte_carlo=False), driver.Stage(0, count, keep_null=True))
+    return np.asarray(gather(task, as_source(data))["null_distribution"][0])
 
 
 def _rank_among_normals(plan: Plan, resamples: int, n: Indices, pvalue: Floats) -> Floats:

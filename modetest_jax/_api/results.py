@@ -10,6 +10,8 @@ from modetest_jax._api.conversion import to_floats
 from modetest_jax._api.prepare import OK
 from modetest_jax._engine.methods import METHODS
 from modetest_jax._extras import require
+from modetest_jax._kernels.batching import map_rows, rows_of
+from modetest_jax._kernels.kde import density_rows
 
 _SHOWN = 10
 
@@ -142,8 +144,8 @@ class ModeTestResult(_Result):
     def plot(self, ax: Any = None) -> Any:
         """Draw the data with the density resampled from, and the null distribution.
 
-        The second needs `keep_null=True`. `ax` is one Axes or a pair. A batch shows
-        the histogram of its p-values.
+        `ax` is a pair of Axes, or one for the first panel alone. A batch shows the
+        histogram of its p-values.
         """
         from modetest_jax._plots.results import plot_test
 
@@ -215,6 +217,15 @@ class ModeLocations(_Result):
     def _columns(self) -> dict[str, Any]:
         names = ("modes", "antimodes", "shares", "bandwidth", "status")
         return {name: getattr(self, name) for name in names}
+
+    def _density(self, points: Any) -> Any:
+        rows = rows_of(
+            points[None] - self._data[0],
+            self._data[None] - self._data[0],
+            len(self._data),
+            self.bandwidth,
+        )
+        return map_rows(density_rows, rows, np.arange(1), 1)[0]
 
     def _places(self) -> list[str]:
         lines = [f"{_plural(len(self.modes))} at {_numbers(self.modes)}"]

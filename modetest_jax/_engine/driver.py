@@ -11,8 +11,9 @@ from modetest_jax._engine.jitter import observe
 from modetest_jax._engine.rows import Resampler, Rows, like_the_data
 from modetest_jax._engine.rules import Rule
 from modetest_jax._engine.statistics import ExcessMass, Statistic
-from modetest_jax._kernels.batching import chunk_rows, on_accelerator, padded_width, thread_count
+from modetest_jax._kernels.batching import chunk_rows, padded_width, thread_count
 from modetest_jax._kernels.draws import splitmix
+from modetest_jax._kernels.programs import on_accelerator
 from modetest_jax._kernels.samples import Batch, Floats, Indices
 from modetest_jax.calibrations._builtin import Uniform
 from modetest_jax.calibrations._null import Calibration, Null
@@ -72,7 +73,7 @@ def run(
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
     null = test.calibration._fit(batch, test.k)
-    failure = _check_null(null, size)
+    failure = check_null(null, size)
     if null.table is not None and not isinstance(test.calibration, Uniform):
         null = replace(null, table=like_the_data(null.table, batch))
     observed = observe(test.statistic, batch, test.k, test.n_jitters, test.seed)
@@ -120,7 +121,7 @@ def run(
     return tally
 
 
-def _check_null(null: Null, size: int) -> NDArray[np.object_]:
+def check_null(null: Null, size: int) -> NDArray[np.object_]:
     failure = np.full(size, "", dtype=object)
     if null.table is not None:
         finite = np.isfinite(null.table.knots).all(1) & np.isfinite(null.table.cdf).all(1)

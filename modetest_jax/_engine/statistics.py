@@ -22,11 +22,11 @@ from modetest_jax._kernels.batching import (
     in_parallel,
     map_refining,
     map_rows,
-    on_accelerator,
     thread_count,
 )
 from modetest_jax._kernels.cramer import fisher_marron_rows, fisher_marron_side_rows
 from modetest_jax._kernels.modes import count_modes_rows
+from modetest_jax._kernels.programs import on_accelerator
 from modetest_jax._kernels.samples import Floats, Indices
 from modetest_jax._kernels.spectrum import COARSE_WIDTH, FEWEST_CELLS
 from modetest_jax.calibrations._custom import checked

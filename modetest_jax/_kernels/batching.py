@@ -5,9 +5,7 @@ of device. A row's result is then the same bit for bit whatever it is batched
 with, and few programs are compiled.
 """
 
-import contextlib
 import functools
-import inspect
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +16,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from modetest_jax._kernels.programs import Kernel, on_accelerator
+
 T = TypeVar("T")
 Fetch = Callable[[NDArray[np.intp]], Sequence[Any]]
 
@@ -25,45 +25,7 @@ LARGEST_GRID = 2**25
 
 _CPU_CHUNK_VALUES = 2**14  # Keeps a chunk's temporaries in the L2 cache.
 _DEVICE_BYTES_PER_VALUE = 512  # Temporaries of the hungriest kernel, with room to spare.
-_CPU_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,  # Halves the time to compile.
-    "xla_cpu_multi_thread_eigen": False,  # Chunks already occupy every core.
-    "xla_cpu_prefer_vector_width": 512,
-}
-_jitting = threading.Lock()
 _worker = threading.local()
-
-
-@functools.cache
-def _compiler_options() -> dict[str, Any]:
-    """Those of the CPU options that this version of XLA knows."""
-    known = {}
-    for name, value in () if on_accelerator() else _CPU_OPTIONS.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
-            known[name] = value
-    return known
-
-
-class Kernel:
-    """A function of rows, jitted on first use; its keyword-only arguments are static."""
-
-    def __init__(
-        self, function: Callable[..., Any], over_rows: Callable[..., Any] | None = None
-    ) -> None:
-        parameters = inspect.signature(function).parameters.values()
-        self.static = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-        self.function = over_rows or function
-        self._jitted: Any = None
-
-    def __call__(self, *rows: Any, **static: Any) -> Any:
-        with _jitting:
-            if self._jitted is None:
-                options = _compiler_options() or None
-                self._jitted = jax.jit(
-                    self.function, static_argnames=self.static, compiler_options=options
-                )
-        return self._jitted(*rows, **static)
 
 
 def batched(kernel: Callable[..., Any]) -> Kernel:
@@ -79,10 +41,6 @@ def batched(kernel: Callable[..., Any]) -> Kernel:
 def padded_width(n: int) -> int:
     """The bucket that samples of `n` values are padded to."""
     return next((size for size in (64, 256, 1024) if n <= size), 1 << (n - 1).bit_length())
-
-
-def on_accelerator() -> bool:
-    return bool(jax.default_backend() != "cpu")
 
 
 def chunk_rows(width: int) -> int:

@@ -78,7 +78,9 @@ def fisher_marron_side_rows(
     second = clipped(first * jnp.exp(first_gap / 2.5))
     gap = shortfall(second)
     slope = jnp.nan_to_num((first_gap - gap) / jnp.log(second / first), nan=2.5)
-    ends = clipped(second * jnp.exp(gap / jnp.clip(slope, 0.5, 5))) * jnp.array([1 / _WINDOW, _WINDOW])
+    ends = clipped(second * jnp.exp(gap / jnp.clip(slope, 0.5, 5))) * jnp.array(
+        [1 / _WINDOW, _WINDOW]
+    )
 
     counts = jax.vmap(lambda h: count_on_grid(spectrum, h, None))(ends)
     inward = ends * jnp.array([1 + BINNING_ERROR, 1 - BINNING_ERROR])

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from modetest_jax._kernels.batching import Kernel, batched
+from modetest_jax._kernels.batching import batched
 from modetest_jax._kernels.kde import mean_and_sd
+from modetest_jax._kernels.programs import Kernel
 from modetest_jax._kernels.tables import Table
 
 

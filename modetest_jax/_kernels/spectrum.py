@@ -50,7 +50,12 @@ def transform(
     index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
     t = positions - index
     powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
-    m0, m1, m2, m3 = jnp.zeros((size, 4), dtype).at[index].add(powers, mode="promise_in_bounds", wrap_negative_indices=False).T
+    m0, m1, m2, m3 = (
+        jnp.zeros((size, 4), dtype)
+        .at[index]
+        .add(powers, mode="promise_in_bounds", wrap_negative_indices=False)
+        .T
+    )
     binned = (
         jnp.roll(m0 - 3 * m1 + 3 * m2 - m3, -1)
         + (4 * m0 - 6 * m2 + 3 * m3)

@@ -3,7 +3,7 @@
 Pass one as `calibration=`. `Density`, `Quantile` and `Sampler` wrap your own.
 """
 
-from modetest_jax.calibrations._builtin import ACR, KDE, ChengHall, Uniform
+from modetest_jax.calibrations._builtin import ACR, KDE, ChengHall, Parametric, Uniform
 from modetest_jax.calibrations._custom import Density, Quantile, Sampler
 
-__all__ = ["ACR", "KDE", "ChengHall", "Density", "Quantile", "Sampler", "Uniform"]
+__all__ = ["ACR", "KDE", "ChengHall", "Density", "Parametric", "Quantile", "Sampler", "Uniform"]

@@ -9,6 +9,7 @@ import numpy as np
 from modetest_jax._kernels.acr_density import Patches, acr_rows
 from modetest_jax._kernels.batching import chunk_rows, join_rows, map_refining, map_rows, rows_of
 from modetest_jax._kernels.cheng_hall import cheng_hall_rows
+from modetest_jax._kernels.parametric import parametric_rows
 from modetest_jax._kernels.samples import Batch, capacity
 from modetest_jax._kernels.tables import Table, kde_rows, table_size
 from modetest_jax.calibrations._null import Calibration, Null
@@ -118,6 +119,20 @@ class ChengHall(Calibration):
         return Null(table, h)
 
 
+@dataclass(frozen=True)
+class Parametric(Calibration):
+    """A k-modal family whose curvature ratios d_i are fitted to the estimated ones.
+
+    It extends Cheng and Hall's idea to k > 1, and keeps nothing of the KDE but its
+    turning points and the mass of its tails.
+    """
+
+    def _fit(self, batch: Batch, k: int) -> Null:
+        g, patches, h = ACR()._patch(batch, k)
+        fetch, chunk = rows_of(g, patches, h), chunk_rows(4 * g.cdf.shape[1])
+        return Null(map_rows(parametric_rows, fetch, batch.rows, chunk, k=k)[0], h)
+
+
 BY_NAME: dict[str, Calibration] = {
     "acr": ACR(),
     "kde": KDE(),
@@ -125,4 +140,5 @@ BY_NAME: dict[str, Calibration] = {
     "kde-inflated": KDE("inflated"),
     "uniform": Uniform(),
     "cheng-hall": ChengHall(),
+    "parametric": Parametric(),
 }

@@ -1,0 +1,3 @@
+from modetest_jax._cli.main import main
+
+raise SystemExit(main())

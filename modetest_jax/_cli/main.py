@@ -1,0 +1,147 @@
+"""Arguments and error handling. Nothing heavy is imported before a command runs."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from modetest_jax import __version__, datasets
+
+_METHODS = "acr (default), silverman, hall-york, fisher-marron, dip or cheng-hall"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file", nargs="?", help="CSV, TSV, text, .npy, .parquet, .xlsx, or - for stdin"
+    )
+    source.add_argument("--dataset", choices=datasets.NAMES, help="a bundled data set")
+    add = parser.add_argument_group("reading a file").add_argument
+    add("--column", action="append", help="a name, or a number from 1; screen takes several")
+    add("--counts", metavar="COLUMN", help="how many times each value occurs")
+    add("--delimiter", help="the field separator: one character, 'tab' or 'space'")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as utf-8, cp1252 or shift_jis")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row has names")
+    add("--skip-rows", type=int, default=0, metavar="N", help="lines to ignore at the top")
+    add("--skip-footer", type=int, default=0, metavar="N", help="rows to ignore at the bottom")
+    add("--na", action="append", default=[], metavar="TEXT", help="another spelling of missing")
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _add_test_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    add = parser.add_argument_group("the test").add_argument
+    if several:
+        add("--methods", "--method", nargs="+", default=["acr"], metavar="METHOD", help=_METHODS)
+    else:
+        add("--method", default="acr", help=_METHODS)
+        add(
+            "--resolution", type=float, metavar="STEP", help="the rounding step (default: inferred)"
+        )
+        add(
+            "--spikes", choices=("keep", "exclude"), help="what to do with a heavily repeated value"
+        )
+    add("--calibration", help="the density to resample from, if not the method's own")
+    add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
+    add("--approximate", action="store_true", default=None, help="excess mass on a grid of levels")
+    add("--backend", choices=("auto", "jax", "numba"))
+    add("--seed", type=int, help="makes the result repeatable")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="modetest-jax", description="How many modes does a distribution have?")
+    parser.add_argument("--version", action="version", version=__version__)
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    commands = {
+        "count": "test k = 1, 2, ... modes and locate them",
+        "test": "test k modes against more",
+        "screen": "test many columns, with control of the false discovery rate",
+        "plot": "draw an overview sheet",
+        "simulate": "estimate the level or power of tests on the built-in models",
+    }
+    for name, summary in commands.items():
+        command = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        add: Any = command.add_argument
+        if name != "simulate":
+            _add_input(command)
+        _add_test_options(command, several=name == "simulate")
+        if name in ("count", "plot"):
+            add("--alpha", type=float, default=0.05, help="the level of each test (default: 0.05)")
+            add("--max-modes", type=int, default=10, help="the last k to test (default: 10)")
+        else:
+            add("-k", "--k", type=int, default=1, help="the null's number of modes (default: 1)")
+        if name != "screen":
+            default = 500 if name == "simulate" else 999
+            add(
+                "--n-resamples",
+                "--resamples",
+                type=int,
+                default=default,
+                metavar="B",
+                help=f"(default: {default})",
+            )
+        if name in ("screen", "simulate"):
+            add("-o", "--output", help="a .csv, .tsv or .json file (default: standard output)")
+        if name == "plot":
+            add("-o", "--output", required=True, help="a .png, .pdf or .svg file")
+        if name == "screen":
+            add("--fdr", type=float, default=0.05, help="the false discovery rate (default: 0.05)")
+            add("--fdr-method", choices=("bh", "by"), default="bh")
+            add("--max-resamples", type=int, metavar="B", help="a cap on each test's resamples")
+            layout = command.add_mutually_exclusive_group()
+            layout.add_argument("--rows", action="store_true", help="each row is a sample")
+            layout.add_argument(
+                "--groups", metavar="COLUMN", help="each label in COLUMN is a sample"
+            )
+        if name == "simulate":
+            add("--models", "--model", nargs="+", required=True, metavar="MODEL", help="M1 to M26")
+            add("-n", "--n", type=int, nargs="+", default=[200], help="sample sizes (default: 200)")
+            add("--alpha", type=float, nargs="+", default=[0.01, 0.05, 0.1], help="levels")
+            add("--replications", type=int, default=500, help="(default: 500)")
+            add("--checkpoint", metavar="DIR", help="for finished cells (default: OUTPUT.cells)")
+    return parser
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"modetest-jax: {kind}: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from modetest_jax._cli import commands
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            getattr(commands, args.command)(args)
+        sys.stdout.flush()
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            _say("warning", commands.with_flags(message))
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        if argv is None:
+            os._exit(130)  # A normal exit would wait for kernels that are still compiling.
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError) as error:
+        _say("error", commands.with_flags(str(error)))
+        return 1
+    except (ImportError, MemoryError) as error:
+        _say("error", str(error) or "out of memory")
+        return 1
+    return 0

@@ -1,0 +1,67 @@
+"""Strict JSON, and tables that are safe to open in a spreadsheet."""
+
+import csv
+import json
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Any, TextIO
+
+from modetest_jax._files import replacing
+
+
+def check_output(
+    name: str, source: str | None, suffixes: tuple[str, ...] = (".csv", ".tsv", ".json", ".txt", "")
+) -> Path:
+    """Refuse a bad output path before the work is done, not after."""
+    path = Path(name)
+    if path.is_dir() or path.suffix.lower() not in suffixes:
+        raise ValueError(
+            f"The output must be a {', '.join(filter(None, suffixes))} file, not {name}."
+        )
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ValueError(f"Cannot write {name}: its directory is missing or read-only.")
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
+        raise ValueError(f"The output would overwrite the input, {name}; pass another -o.")
+    return path
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _inert(cell: Any) -> Any:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
+    risky = isinstance(cell, str) and (
+        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
+    )
+    return f"'{cell}" if risky else cell
+
+
+def _write(columns: dict[str, Any], file: TextIO, suffix: str) -> None:
+    rows = zip(*_plain(columns).values(), strict=True)
+    if suffix == ".json":
+        print(to_json([dict(zip(columns, row, strict=True)) for row in rows]), file=file)
+        return
+    writer = csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(map(_inert, row) for row in rows)
+
+
+def write_table(columns: dict[str, Any], output: Path | None, as_json: bool) -> None:
+    suffix = ".json" if as_json else output.suffix.lower() if output else ".csv"
+    if not output:
+        _write(columns, sys.stdout, suffix)
+        return
+    with replacing(output) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        _write(columns, file, suffix)

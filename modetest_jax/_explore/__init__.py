@@ -1,0 +1,1 @@
+"""Exploratory tools: data objects that can plot themselves."""

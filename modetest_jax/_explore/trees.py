@@ -1,0 +1,194 @@
+"""The mode tree (Minnotte and Scott, 1993) and the mode forest (Minnotte et al., 1998)."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from modetest_jax._api import arguments
+from modetest_jax._explore import axes
+from modetest_jax._kernels.batching import Fetch, map_refining
+from modetest_jax._kernels.samples import Batch, Floats, Indices
+from modetest_jax._kernels.scale_space import stationary_rows
+
+_PAIRS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """One mode, from the largest bandwidth at which it exists downwards."""
+
+    bandwidths: Floats
+    locations: Floats
+    parent: int | None  # The index of the branch that it split from.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModeTree:
+    """The result of `mode_tree`.
+
+    Attributes:
+        bandwidths: In increasing order.
+        modes: An array of locations for each bandwidth.
+        branches: Each has `bandwidths`, `locations` and `parent`, an index or None.
+        critical_bandwidths: By k, for those in the range of `bandwidths`.
+    """
+
+    bandwidths: Floats
+    modes: list[Floats]
+    branches: list[Branch]
+    critical_bandwidths: dict[int, float]
+    scale: str
+
+    def __repr__(self) -> str:
+        low, high = self.bandwidths[[0, -1]]
+        return (
+            f"Mode tree with {len(self.branches)} branches, for bandwidths {low:.4g} to {high:.4g}"
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        from modetest_jax._plots.maps import plot_tree
+
+        return plot_tree(self, ax)
+
+
+@dataclass(frozen=True, eq=False)
+class ModeForest:
+    """The result of `mode_forest`.
+
+    Attributes:
+        shares: Bandwidths × locations: the share of resamples with a mode in each cell.
+        bandwidths, grid: The axes; `grid` holds the cells' centres.
+    """
+
+    shares: Floats = field(repr=False)
+    bandwidths: Floats = field(repr=False)
+    grid: Floats = field(repr=False)
+    n_resamples: int
+    scale: str
+
+    def plot(self, ax: Any = None) -> Any:
+        from modetest_jax._plots.maps import plot_forest
+
+        return plot_forest(self, ax)
+
+
+def _stationary(batch: Batch, fetch: Fetch, rows: Indices) -> Floats:
+    points, fine = map_refining(stationary_rows, fetch, rows, batch.width, 1024)
+    if not fine.all():
+        raise ValueError("The smallest bandwidth gives too many modes to locate; pass larger ones.")
+    return batch.in_data_units(points)
+
+
+def _equal_weights(batch: Batch) -> Floats:
+    return (np.arange(batch.width) < batch.n[0]) / batch.n[0]
+
+
+def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
+    """Follow the modes from the largest bandwidth down; a Gaussian KDE only gains them."""
+    from scipy.optimize import linear_sum_assignment
+
+    paths: list[list[tuple[float, float]]] = []
+    parents: list[int | None] = []
+    before, owners = np.empty(0), np.empty(0, int)
+    for h, points in zip(bandwidths[::-1], stationary[::-1], strict=True):
+        modes, valleys = points[::2], np.concatenate([[-np.inf], points[1::2], [np.inf]])
+        old, new = linear_sum_assignment(((before[:, None] - modes) / h) ** 2)
+        current = np.full(len(modes), -1)
+        current[new] = owners[old]
+        for i in np.flatnonzero(current < 0):
+            # A mode is born together with an antimode, on the side that faces its parent.
+            left, right = new[new < i], new[new > i]
+            faces_left = modes[i] - valleys[i] < valleys[i + 1] - modes[i]
+            nearest = left[-1:] if len(left) and (faces_left or not len(right)) else right[:1]
+            parents.append(int(current[nearest[0]]) if len(nearest) else None)
+            current[i] = len(paths)
+            paths.append([])
+        for owner, mode in zip(current, modes, strict=True):
+            paths[owner].append((h, mode))
+        before, owners = modes, current
+    return [Branch(*np.array(path).T, parent) for path, parent in zip(paths, parents, strict=True)]
+
+
+def mode_tree(
+    x: Any,
+    bandwidths: Any = None,
+    *,
+    bandwidth_range: tuple[float, float] | None = None,
+    mode_range: tuple[int, int] | None = None,
+    n_bandwidths: int = 200,
+    scale: str = "log",
+    counts: Any = None,
+    nan_policy: str = "propagate",
+) -> ModeTree:
+    """The KDE's modes against its bandwidth, joined into branches.
+
+    Args:
+        bandwidths: The bandwidths themselves. Or pass `bandwidth_range`, (low, high);
+            or `mode_range`, the two k whose critical bandwidths are the ends. The
+            default covers one to ten modes.
+        n_bandwidths, scale: How many to take from a range, on a "log" or "linear" scale.
+    """
+    batch = axes.explored_sample(x, counts, nan_policy)
+    widths = axes.bandwidth_axis(
+        batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale
+    )
+    w = _equal_weights(batch)[None]
+
+    def fetch(rows: Indices) -> list[Any]:
+        return [batch.x[rows * 0], w[rows * 0], widths[rows] / batch.scale]
+
+    stationary = [row[~np.isnan(row)] for row in _stationary(batch, fetch, np.arange(len(widths)))]
+    modes = [points[::2] for points in stationary]
+    ks = range(max(1, len(modes[-1]) - 1), min(len(modes[0]), arguments.MAX_K) + 1)
+    critical = {k: h for k in ks if widths[0] <= (h := axes.critical(batch, k)) <= widths[-1]}
+    return ModeTree(widths, modes, _join(widths, stationary), critical, scale)
+
+
+def mode_forest(
+    x: Any,
+    bandwidths: Any = None,
+    *,
+    bandwidth_range: tuple[float, float] | None = None,
+    mode_range: tuple[int, int] | None = None,
+    n_bandwidths: int = 50,
+    scale: str = "log",
+    grid: Any = 100,
+    n_resamples: int = 200,
+    rng: Any = None,
+    counts: Any = None,
+    nan_policy: str = "propagate",
+) -> ModeForest:
+    """How often ordinary bootstrap resamples have a mode at each location and bandwidth.
+
+    `grid` is the cells' centres, or their number. Bandwidths are as in `mode_tree`.
+    """
+    batch, seed = axes.explored_sample(x, counts, nan_policy), arguments.root_seed(rng)
+    n_resamples = arguments.integer("n_resamples", n_resamples, 10**7)
+    widths = axes.bandwidth_axis(
+        batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale
+    )
+    centres = axes.location_axis(batch, grid)
+    if len(centres) < 2:
+        raise ValueError("grid must have at least two distinct points.")
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    draw = functools.partial(axes.bootstrap_weights, _equal_weights(batch), batch.n[0], seed)
+    weights = functools.lru_cache(maxsize=8)(draw)
+
+    def fetch(pairs: Indices) -> list[Any]:
+        resample, width = np.divmod(pairs, len(widths))
+        return [
+            batch.x[pairs * 0],
+            np.stack([*map(weights, resample)]),
+            widths[width] / batch.scale,
+        ]
+
+    hits, total = np.zeros((len(widths), len(edges) + 1)), n_resamples * len(widths)
+    for start in range(0, total, _PAIRS_AT_ONCE):
+        pairs = np.arange(start, min(start + _PAIRS_AT_ONCE, total))
+        cells = np.searchsorted(edges, _stationary(batch, fetch, pairs)[:, ::2])
+        first_in_cell = np.diff(cells, prepend=-1) > 0
+        np.add.at(hits, (pairs[:, None] % len(widths), cells), first_in_cell)
+    return ModeForest(hits[:, 1:-1] / n_resamples, widths, centres, n_resamples, scale)

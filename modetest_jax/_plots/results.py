@@ -1,0 +1,93 @@
+"""Plots of test results."""
+
+from typing import Any
+
+import numpy as np
+
+from modetest_jax._plots.style import BLUE, GREY, RED, get_axes, label, legend_below
+
+
+def _histogram(ax: Any, data: Any, step: float = 0) -> tuple[float, float]:
+    """Draw the data, in whole rounding cells if they are rounded, and return the view."""
+    low, high = data[0], data[-1]
+    edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(data)), 10, 100)) + 1)
+    if step > 0:
+        width = step * max(1, round((edges[1] - edges[0]) / step))
+        edges = low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)
+    ax.hist(data, edges, density=True, color=GREY, label="data")
+    ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+    return ax.get_xlim()
+
+
+def _pvalue_histogram(ax: Any, pvalues: Any) -> Any:
+    tested = np.ravel(pvalues)[~np.isnan(np.ravel(pvalues))]
+    # Sequential p-values take few values above 1/2, so narrower bins would show false dips.
+    ax.hist(np.clip(tested - 1e-12, 0, 1), np.linspace(0, 1, 11), color=BLUE, edgecolor="white")
+    ax.axhline(len(tested) / 10, color=RED, linestyle="--", label="if all were null")
+    legend_below(ax, 1)
+    return label(ax, f"p-values of {len(tested):,} tests", "p-value", "tests")
+
+
+def plot_null(result: Any, ax: Any) -> None:
+    values = result._picture[2]() if result.null_distribution is None else result.null_distribution
+    values = values[np.isfinite(values)]
+    ax.hist(values, 30, color=BLUE, label=f"{len(values):,} resamples")
+    ax.axvline(result.statistic, color=RED, linewidth=2, label="observed")
+    title = f"Null distribution for k = {result.k}: p = {result.pvalue:.3g}"
+    label(ax, title, result._statistic_name, "resamples")
+    legend_below(ax, 2)
+
+
+def plot_test(result: Any, ax: Any) -> Any:
+    if not result._single:
+        return _pvalue_histogram(get_axes(ax)[0], result.pvalue)
+    if result._picture is None:
+        raise ValueError(f"There is no result to plot: {result.status}.")
+    axes, (data, table, _) = get_axes(ax, 2), result._picture
+    view = _histogram(axes[0], data, result.resolution)
+    if table is not None:
+        edges = np.linspace(*view, 601)
+        density = np.diff(np.interp(edges, *table)) / np.diff(edges)
+        axes[0].plot(
+            (edges[1:] + edges[:-1]) / 2, density, color=BLUE, label="density resampled from"
+        )
+    label(axes[0], result._heading(), "value", "density")
+    legend_below(axes[0], 2)
+    if len(axes) == 1:
+        return axes[0]
+    plot_null(result, axes[1])
+    return np.array(axes)
+
+
+def plot_screen(result: Any, ax: Any) -> Any:
+    axes = get_axes(ax, 2)
+    _pvalue_histogram(axes[0], result.pvalue)
+    if len(axes) == 1:
+        return axes[0]
+    hits, names = result._top_hits(), result._names()
+    axes[1].barh(np.arange(len(hits)), np.ravel(result.statistic)[hits], color=BLUE)
+    ticks = [f"{str(names[hit])[:24]} (q = {np.ravel(result.qvalue)[hit]:.2g})" for hit in hits]
+    axes[1].set_yticks(np.arange(len(hits)), ticks, parse_math=False)
+    axes[1].invert_yaxis()
+    title = f"Top hits: {np.sum(result.rejected):,} rejected at FDR {result.fdr:g}"
+    label(axes[1], title, result._statistic_name, "sample")
+    return np.array(axes)
+
+
+def plot_locations(result: Any, ax: Any) -> Any:
+    if not result._single:
+        raise ValueError("Only one sample's modes can be plotted; call this on that sample alone.")
+    if len(result.modes) == 0:
+        raise ValueError(f"There is no result to plot: {result.status}.")
+    ax, data, h = get_axes(ax)[0], result._data, result.bandwidth
+    view = _histogram(ax, data, getattr(result, "resolution", 0))
+    # Points around each mode too, since a cluster may be far narrower than the view.
+    around = result.modes[:, None] + h * np.linspace(-5, 5, 41)
+    points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
+    ax.plot(points, result._density(points), color=BLUE, label=f"KDE, h = {h:.3g}")
+    ax.plot(result.modes, result.mode_density, "^", color=RED, label="modes")
+    if len(result.antimodes):
+        style = {"color": "black", "linestyle": ":", "transform": ax.get_xaxis_transform()}
+        ax.vlines(result.antimodes, 0, 1, label="antimodes", **style)
+    legend_below(ax, 4)
+    return label(ax, f"{len(result.modes)} mode{'s' * (len(result.modes) > 1)}", "value", "density")
