@@ -109,8 +109,8 @@ def excess_mass(x: Any, k: int = 1, *, approximate: bool = False) -> Array:
     step = float(jnp.finfo(x.dtype).eps) ** 0.5
     either_side = level * jnp.array([1 - step, 1 + step], x.dtype)
     _, lengths = _excess.sweep(jnp.diff(z), n, either_side, k + 1)
-    jump = lengths[k - 1, 0] - lengths[k - 1, 1]
+    jump = lengths[k - 1][0] - lengths[k - 1][1]
     jump = jnp.where(jump > 0, jump, 1)
     # The two sets differ by a fixed number of points, so level × jump is constant.
-    moving = level * (lax.stop_gradient(jump) / jump) * (lengths[k - 1, 0] - lengths[k, 0])
+    moving = level * (lax.stop_gradient(jump) / jump) * (lengths[k - 1][0] - lengths[k][0])
     return _finite(x, (1 + value + (moving - lax.stop_gradient(moving))) / len(x))

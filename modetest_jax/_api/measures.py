@@ -76,7 +76,7 @@ def excess_mass(
         rows = Rows.of(batch)
         if approximate and return_bound:
             chunk = scan_chunk(batch.width)
-            return np.stack(map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k), 1)
+            return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=True)
         return statistic(rows, k)[:, None] * np.array([1, 0])
 
     source = as_source(x, axis, counts, groups)

@@ -133,7 +133,7 @@ class TestBlock:
     plan: Plan
     stage: driver.Stage
     earlier: Indices | None = None  # Exceedances in earlier stages.
-    keep_picture: bool = False  # Whether to return the data and the density resampled from.
+    alone: bool = False  # The call has one sample: also return what its plot needs.
 
     def __call__(self, raw: Any, lengths: Indices, positions: Indices, advance: Advance) -> Columns:
         plan, stage, size = self.plan, self.stage, len(positions)
@@ -146,11 +146,12 @@ class TestBlock:
             out["null_distribution"] = np.full((size, stage.stop), np.nan)
         if METHODS[plan.method].reports_modal_interval:
             out["modal_interval"] = np.full((size, 2), np.nan)
-        if self.keep_picture:
+        if self.alone:
             out["picture"] = np.full(size, None)
 
         advance(int((found.problem != "").sum()) * (stage.stop - stage.start))
         for rows, batch in found.batches(plan.cleaning):
+            batch = replace(batch, alone=self.alone)
             earlier = np.zeros(len(rows), np.intp) if self.earlier is None else self.earlier[rows]
             tally = driver.run(plan.test, stage, batch, positions[rows], earlier, advance)
             found.problem[rows] = tally.failure
@@ -178,7 +179,7 @@ class TestBlock:
 
             spread = jittered(batch, np.arange(1), 0)[:, 0] if batch.step.any() else batch.x
             out["modal_interval"] = batch.in_data_units(modal_intervals(spread, batch.n))
-        if self.keep_picture:
+        if self.alone:
             table = tally.null.table
             curve = table and (batch.in_data_units(np.asarray(table.knots))[0], table.cdf[0])
             out["picture"] = np.full(1, None)

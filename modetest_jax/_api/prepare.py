@@ -68,14 +68,13 @@ class Prepared:
         # Both steps are exact: a shift within a factor of two, and a power of two.
         offset = ((low > 0) & (high / 2 < low)) | ((high < 0) & (low / 2 > high))
         centre = np.where(offset, low, 0)
-        scale = np.ldexp(1.0, np.clip(np.frexp(high / 2 - low / 2)[1], -1021, 1023))
-        x = np.full((len(rows), width), np.nan)
-        x[:, : self.x.shape[1]] = (
-            self.x[:, :width] if len(rows) == len(self.x) else self.x[rows, :width]
-        )
-        np.fmin(x, high[:, None], out=x)
+        scale = np.ldexp(1.0, np.clip(np.frexp(high / 2 - low / 2)[1], -1021, 1021))
+        x, used = np.empty((len(rows), width)), min(width, self.x.shape[1])
+        sorted_rows = self.x if len(rows) == len(self.x) else self.x[rows]
+        np.fmin(sorted_rows[:, :used], high[:, None], out=x[:, :used])
+        x[:, used:] = high[:, None]
         x -= centre[:, None]
-        x /= scale[:, None]
+        x *= 1 / scale[:, None]
         with np.errstate(over="ignore"):
             ends = None if support is None else (support - centre[:, None]) / scale[:, None]
         return Batch(
@@ -83,11 +82,16 @@ class Prepared:
         )
 
 
+def _count(mask: NDArray[np.bool_]) -> Indices:
+    """Trues in each row; NumPy is far quicker at it without an axis."""
+    return np.array([np.count_nonzero(mask)]) if len(mask) == 1 else mask.sum(1)
+
+
 def prepare(raw: Any, lengths: Indices, cleaning: Cleaning) -> Prepared:
     x = np.sort(to_floats(raw), axis=1)
     if x.shape[1] < 2:
         x = np.pad(x, [(0, 0), (0, 2)], constant_values=np.nan)
-    n, size = x.shape[1] - np.isnan(x).sum(1), len(x)
+    n, size = x.shape[1] - _count(np.isnan(x)), len(x)
     blank, zero = np.full(size, "", object), np.zeros(size)
     found = Prepared(x, n, blank, blank.copy(), zero, zero.copy(), zero + np.nan, zero.copy())
 
@@ -101,15 +105,15 @@ def prepare(raw: Any, lengths: Indices, cleaning: Cleaning) -> Prepared:
     found.refuse(infinite, "infinite values (inf)")
     x[infinite] = np.nan
 
-    first = ties.first_of_value(x)
-    tied = np.flatnonzero((first.sum(1) < n) & (found.problem == ""))
+    first = ties.first_of_value(x, near=cleaning.spikes is not None)
+    tied = np.flatnonzero((_count(first) < n) & (found.problem == ""))
     unexplained = np.zeros(size, bool)
     if cleaning.spikes is not None and len(tied):
         unexplained[tied] = _read_ties(found, tied, first, cleaning)
     if cleaning.resolution:
         found.step[:] = cleaning.resolution
 
-    n_distinct = first.sum(1)
+    n_distinct = _count(first)
     found.refuse(n < cleaning.fewest_values, f"too few values (needs {cleaning.fewest_values})")
     if cleaning.fewest_distinct > 1:
         found.refuse(n_distinct == 1, "constant")
@@ -141,7 +145,7 @@ def _read_ties(found: Prepared, rows: Indices, first: Any, cleaning: Cleaning) -
         belongs = np.take_along_axis(is_spike, np.cumsum(first[rows], axis=1) - 1, 1)
         found.x[rows] = np.sort(np.where(belongs, np.nan, found.x[rows]))
         found.n[rows] -= spikes.counts.sum(1).astype(np.intp)
-        first[rows] = ties.first_of_value(found.x[rows])
+        first[rows] = ties.first_of_value(found.x[rows], near=True)
     else:
         text = np.char.mod("spike at %.6g", spikes.values).astype(object)
         text += np.char.mod(" (%.3g%% of values)", 100 * shares).astype(object)

@@ -59,7 +59,7 @@ def _fill_locations(
     """Locate `k` modes in each row of `raw`, write them to rows `at`, and return the statuses."""
     found = prepare(raw, lengths, cleaning)
     for rows, batch in found.batches(cleaning):
-        for name, values in _locate(batch, k).items():
+        for name, values in _locate(replace(batch, alone=single), k).items():
             if values.ndim == 1:
                 out[name][at[rows]] = values
             else:
@@ -159,7 +159,9 @@ def select_modes(
         out |= {name: np.full((size, most), np.nan) for name in ("pvalues", "statistics")}
         rows = np.arange(size)
         for k, plan in enumerate(plans, 1):
-            tested = TestBlock(plan, stage)(raw[rows], lengths[rows], positions[rows], advance)
+            tested = TestBlock(plan, stage, alone=source.shape == ())(
+                raw[rows], lengths[rows], positions[rows], advance
+            )
             for name in ("n", "resolution", "status", "spike_value", "spike_share"):
                 out.setdefault(name, tested[name])[rows] = tested[name]
             out["pvalues"][rows, k - 1] = tested["pvalue"]

@@ -1,5 +1,6 @@
 """One sample for the tools that cannot return NaN in place of a result."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,4 +18,4 @@ def one_sample(x: Any, counts: Any, cleaning: Cleaning) -> Batch:
     if problem := found.problem[0]:
         advice = "; pass nan_policy='omit' to skip them" if "missing" in problem else ""
         raise ValueError(f"The sample cannot be used: {problem}{advice}.")
-    return next(found.batches(cleaning))[1]
+    return replace(next(found.batches(cleaning))[1], alone=True)

@@ -122,6 +122,6 @@ def modetest(
             "pass fewer samples or resamples."
         )
     with progress_bar(progress, total, f"k = {k}") as advance:
-        columns = gather(TestBlock(plan, stage, keep_picture=source.shape == ()), source, advance)
+        columns = gather(TestBlock(plan, stage, alone=source.shape == ()), source, advance)
     report(columns["status"], source)
     return ModeTestResult(**result_fields(columns, source, plan))

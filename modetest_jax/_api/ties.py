@@ -25,11 +25,10 @@ class Distinct(NamedTuple):
         return Distinct(np.take_along_axis(values, order, 1), np.take_along_axis(counts, order, 1))
 
 
-def first_of_value(x: Floats) -> Mask:
-    """Where sorted, NaN-padded rows start a new value; 0.1 + 0.2 ties with 0.3."""
+def first_of_value(x: Floats, near: bool) -> Mask:
+    """Where sorted, NaN-padded rows start a new value; if `near`, 0.1 + 0.2 ties with 0.3."""
     first = ~np.isnan(x)
-    with np.errstate(over="ignore"):
-        first[:, 1:] = x[:, 1:] - x[:, :-1] > 1e-15 * np.abs(x[:, 1:])
+    first[:, 1:] = (x[:, 1:] - 1e-15 * np.abs(x[:, 1:]) if near else x[:, 1:]) > x[:, :-1]
     return first
 
 

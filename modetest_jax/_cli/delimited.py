@@ -92,7 +92,8 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
         if decimal == "." or header or widths[2] == 0:
             return ","
         raise ValueError(
-            f"{numbers[0].strip()!r} may be one number or two columns; pass --decimal , or --delimiter ,"
+            f"{numbers[0].strip()!r} may be one number or two columns; "
+            "pass --decimal , or --delimiter ,"
         )
     return "\0"
 

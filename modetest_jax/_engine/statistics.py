@@ -79,7 +79,9 @@ class ExcessMass:
     def _in_jax(self, rows: Rows, k: int, at: Floats) -> Floats:
         chunk = scan_chunk(rows.batch.width)
         if self.approximate:
-            return map_rows(em.grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k)[0]
+            return map_rows(
+                em.grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False
+            )
         fetch, values = rows.fetch(at), np.full(len(at), np.nan)
         if rows.batch.width <= em.FLOAT32_LIMIT and not np.isnan(at).any():
             values = map_rows(em.excess_mass_rows, fetch, rows.all, chunk, k=k, coarse=True)

@@ -164,6 +164,13 @@ def critical_rows(
     return critical_bandwidth(x, kde.weights(x, n), k, support, tolerance, size)
 
 
+@batched
+def condensed_critical_rows(
+    x: Array, w: Array, k: Array, support: Array | None, tolerance: Array, *, size: int
+) -> tuple[Critical, Array]:
+    return critical_bandwidth(x, w, k, support, tolerance, size)
+
+
 def grid_size(k: int) -> int:
     """A first grid that resolves most samples' critical bandwidth."""
     return 256 if k <= 5 else 1024

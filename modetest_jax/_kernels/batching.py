@@ -101,9 +101,14 @@ def in_parallel(task: Callable[[T], Any], items: Iterable[T]) -> Iterator[Any]:
 
 def rows_of(*arrays: Any) -> Fetch:
     """Fetch rows from arrays or trees of arrays; a scalar stands for every row."""
-    return lambda rows: jax.tree.map(
-        lambda a: a[rows] if np.ndim(a) else np.full(len(rows), a), arrays
-    )
+    leaves, structure = jax.tree.flatten(arrays)
+
+    def take(leaf: Any, rows: NDArray[np.intp]) -> Any:
+        if not np.ndim(leaf):
+            return np.full(len(rows), leaf)
+        return leaf[rows] if len(rows) > 1 else leaf[rows[0], None]  # A long row is not copied.
+
+    return lambda rows: jax.tree.unflatten(structure, [take(leaf, rows) for leaf in leaves])
 
 
 def map_rows(kernel: Any, fetch: Fetch, rows: NDArray[np.intp], chunk: int, **static: Any) -> Any:
@@ -121,19 +126,27 @@ def map_rows(kernel: Any, fetch: Fetch, rows: NDArray[np.intp], chunk: int, **st
 
 
 def map_refining(
-    kernel: Any, fetch: Fetch, rows: NDArray[np.intp], width: int, size: int, **static: Any
+    kernel: Any,
+    fetch: Fetch,
+    rows: NDArray[np.intp],
+    width: int,
+    size: int,
+    chunk: int | None = None,
+    **static: Any,
 ) -> tuple[Any, NDArray[np.bool_]]:
     """`map_rows` for kernels that return (result, whether the grid was fine enough).
 
     Rows that need it run again on a grid of four times the `size`. Results that
     grow with the grid are padded with their last column.
     """
-    chunk = chunk_rows(max(width, size)) * (2 if static.get("coarse") else 1)  # Half the bytes.
-    result, fine = map_rows(kernel, fetch, rows, chunk, size=size, **static)
+    at_once = chunk or chunk_rows(max(width, size)) * (
+        2 if static.get("coarse") else 1
+    )  # Half the bytes.
+    result, fine = map_rows(kernel, fetch, rows, at_once, size=size, **static)
     if fine.all() or 4 * size > LARGEST_GRID:
         return result, fine
     again = np.flatnonzero(~fine)
-    better, fine[again] = map_refining(kernel, fetch, rows[again], width, 4 * size, **static)
+    better, fine[again] = map_refining(kernel, fetch, rows[again], width, 4 * size, chunk, **static)
     return join_rows([(np.arange(len(rows)), result), (again, better)]), fine
 
 

@@ -31,9 +31,10 @@ def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
     bits = splitmix(stream, jnp.arange(width // 2 + 1))
     words = jnp.stack([bits, bits >> np.uint64(32)], axis=1).ravel() & np.uint64(0x7FFFFFFF)
     spacings = -jnp.log((words.astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31)
-    totals = jnp.cumsum(spacings.astype(jnp.float64))
-    scale = (1 - 1e-10) / (totals[n] + 1e-30)
-    return jnp.where(jnp.arange(width) < n, totals[:width], totals[n - 1]) * scale
+    totals = jnp.cumsum(spacings[:width].astype(jnp.float64))
+    last = totals[n - 1]
+    scale = (1 - 1e-10) / (last + spacings[n] + 1e-30)
+    return jnp.where(jnp.arange(width) < n, totals, last) * scale
 
 
 @Kernel

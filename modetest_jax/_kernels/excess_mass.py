@@ -25,7 +25,7 @@ PEAK_WINDOWS = 64
 FIRST_LEVELS = np.array(
     [0.04, 0.12, 0.22, 0.32, 0.42, 0.51, 0.59, 0.66, 0.73, 0.79, 0.85, 0.91, 0.97, 1.04, 1.14]
 )
-GRID_LEVELS = np.concatenate([np.geomspace(1e-3, 0.2, 15), np.linspace(0.23, 1.25, 32)])
+GRID_LEVELS = np.concatenate([np.geomspace(2e-3, 0.2, 7), np.linspace(0.25, 1.2, 24)])
 
 FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
 _FLOAT32_ROUNDS = 3
@@ -43,26 +43,24 @@ class Maximum(NamedTuple):
     level: Array
 
 
-def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> tuple[Array, Array]:
+def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> tuple[list[Array], list[Array]]:
     """M_j and its length for j = 1 .. depth, at each level, in one pass over the gaps."""
 
-    def lowered(layers: Array) -> Array:
-        return jnp.concatenate([jnp.zeros_like(layers[:1]), layers[:-1]])
-
-    def take_gap(state: tuple[Array, ...], item: tuple[Array, Array]) -> tuple[tuple, None]:
-        opened, open_length, best, best_length = state
+    def take_gap(layers: list[tuple[Array, ...]], item: tuple[Array, Array]) -> tuple[list, None]:
         count, gap = item
-        extend = opened > lowered(best)
-        opened = jnp.where(extend, opened, lowered(best)) + (count - levels * gap)
-        open_length = jnp.where(extend, open_length, lowered(best_length)) + gap
-        improve = opened > best
-        best_length = jnp.where(improve, open_length, best_length)
-        return (opened, open_length, jnp.where(improve, opened, best), best_length), None
+        gain, below, below_length, updated = count - levels * gap, zeros, zeros, []
+        for opened, open_length, best, best_length in layers:
+            open_length = jnp.where(opened > below, open_length, below_length) + gap
+            opened = jnp.where(opened > below, opened, below) + gain
+            below, below_length, improve = best, best_length, opened > best
+            best_length = jnp.where(improve, open_length, best_length)
+            updated.append((opened, open_length, jnp.where(improve, opened, best), best_length))
+        return updated, None
 
-    counts = (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
-    zeros = jnp.zeros((depth, len(levels)), gaps.dtype)
-    state, _ = lax.scan(take_gap, (zeros,) * 4, (counts, gaps))
-    return state[2], state[3]
+    # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
+    counts, zeros = (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype), jnp.zeros_like(levels)
+    layers, _ = lax.scan(take_gap, [(zeros,) * 4] * depth, (counts, gaps))
+    return [layer[2] for layer in layers], [layer[3] for layer in layers]
 
 
 def _nodes(gaps: Array, n: Array, levels: Array, k: int) -> Node:
@@ -184,5 +182,5 @@ def excess_mass_rows(x: Array, n: Array, at: Array, *, k: int, coarse: bool) -> 
 
 
 @batched
-def grid_excess_mass_rows(x: Array, n: Array, *, k: int) -> tuple[Array, Array]:
-    return on_grid(x, n, k)
+def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool) -> Array:
+    return jnp.stack(on_grid(x, n, k)) if bound else on_grid(x, n, k)[0]

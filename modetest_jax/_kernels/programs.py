@@ -108,7 +108,8 @@ class Kernel:
         if key not in self.programs:
             with self._lock:
                 if key not in self.programs:
-                    name = f"{self.function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
+                    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+                    name = f"{self.function.__name__}-{digest}"
                     self.programs[key] = _load_or_compile(
                         directory / name, lambda: self._jitted.lower(*rows, **static).compile()
                     )

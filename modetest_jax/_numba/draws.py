@@ -65,9 +65,15 @@ def draw(
     spacings = bits.view(np.float32)
     one = np.uint64(1)
     total = 0.0
+    for pair in range(n // 2):  # Two at a time halves the chain of dependent additions.
+        first, second = np.float64(spacings[2 * pair]), np.float64(spacings[2 * pair + 1])
+        out[2 * pair] = (total + first) * scale
+        total += first + second
+        out[2 * pair + 1] = total * scale
+    if n % 2:
+        out[n - 1] = (total + spacings[n - 1]) * scale
     for i in range(n):
-        total += spacings[i]
-        u = total * scale
+        u = out[i]
         cell = np.uint64(guide[np.uint32(np.int32(u * GUIDE_SIZE))])
         cell += np.uint64(u >= cdf[cell + one])
         while u >= cdf[cell + one]:

@@ -14,12 +14,12 @@ Integers = NDArray[np.integer]
 
 
 def _workspace(n: int, k: int, dtype: type) -> tuple[Floats, Floats, Floats, Floats]:
-    # Merged lists of gaps halve in turn, so all of them fit in twice the first.
-    counts: Floats = np.empty(2 * n, dtype)
+    # Merged lists of gaps shrink by a third in turn, so all of them fit in three times the first.
+    counts: Floats = np.empty(3 * n, dtype)
     counts[:n] = 1
     # Every open span holds a breakpoint of M_k, and there are at most n of them.
     spans = np.empty((n + 8 * LANES, SPAN_FIELDS))
-    return counts, np.empty(2 * n, dtype), np.empty((4 * (k + 3), LANES), dtype), spans
+    return counts, np.empty(3 * n, dtype), np.empty((4 * (k + 3), LANES), dtype), spans
 
 
 def _draw_space(n: int, knots: Floats) -> tuple[Floats, Integers, Integers]:

@@ -16,6 +16,7 @@ Floats = NDArray[np.floating]
 # A span's row: two nodes of (level, M_k, length, M_{k+1}), then these fields.
 _RIGHT, _BOUND, _CROSSING, _START, _SIZE, SPAN_FIELDS = 4, 8, 9, 10, 11, 12
 _FLOAT32_ROUNDS = 6
+_MERGE_FROM = 20_000  # From this n, a merged list repays its making even for random data.
 
 
 @compiled()
@@ -55,30 +56,35 @@ def _push(spans: Floats, depth: int, nodes: Floats, floor: float, rounding: floa
 
 
 @compiled()
-def _merge_runs(counts: Floats, gaps: Floats, spans: Floats, row: int) -> bool:
-    """Give a span a shorter list of gaps, if that halves the list.
+def _merge_runs(counts: Floats, gaps: Floats, spans: Floats, bottom: int, top: int) -> None:
+    """Give the spans from `bottom` to `top` a shorter list of gaps, if it saves a third.
 
     No optimal interval ends inside a run of gaps that all gain, or all lose, at
-    every level of the span. Merging them keeps very regular samples, whose D is
+    every level of the spans. Merging them keeps very regular samples, whose D is
     flat over thousands of breakpoints, from taking quadratic time.
     """
-    start, size = int(spans[row, _START]), int(spans[row, _SIZE])
+    start, size = int(spans[bottom, _START]), int(spans[bottom, _SIZE])
+    low, high = np.inf, 0.0
+    for row in range(bottom, top):
+        low, high = min(low, spans[row, 0]), max(high, spans[row, _RIGHT])
+    if top - bottom > 1 and high > 1.25 * low:
+        return
     first = end = start + size
     previous = 0
     for i in range(start, first):
-        gains = counts[i] >= spans[row, _RIGHT] * gaps[i]
-        sign = 1 if gains else -1 if counts[i] <= spans[row, 0] * gaps[i] else 0
+        gains = counts[i] >= high * gaps[i]
+        sign = 1 if gains else -1 if counts[i] <= low * gaps[i] else 0
         if sign != 0 and sign == previous:
             counts[end - 1] += counts[i]
             gaps[end - 1] += gaps[i]
-        elif end - first >= size // 2:
-            return False
+        elif end - first >= 2 * size // 3:
+            return
         else:
             counts[end], gaps[end] = counts[i], gaps[i]
             end += 1
         previous = sign
-    spans[row, _START], spans[row, _SIZE] = first, end - first
-    return True
+    for row in range(bottom, top):
+        spans[row, _START], spans[row, _SIZE] = first, end - first
 
 
 @compiled(inline="always")
@@ -122,7 +128,7 @@ def search(
     A NaN threshold asks for the maximum itself. With float32 work arrays the
     result is NaN unless the side is certain despite rounding.
     """
-    single = gaps.itemsize == 4
+    single, exact = gaps.itemsize == 4, np.isnan(threshold)
     # Each of n additions errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
     rounding = 4 * n * 2.0**-24 if single else 0.0
     tolerance = 2e-14 * n
@@ -153,7 +159,7 @@ def search(
             best = max(best, value)
         if single and best >= threshold:
             return np.nan
-        floor = best + tolerance if np.isnan(threshold) else threshold - tolerance
+        floor = best + tolerance if exact else threshold - tolerance
         if depth + 2 * LANES > base:
             return np.nan
 
@@ -176,9 +182,11 @@ def search(
             depth -= 1
         if depth == 0:
             return best
-        if not single and depth > LANES and spans[depth - 1, _SIZE] > 256:
-            if spans[depth - 1 - LANES, _START] == spans[depth - 1, _START]:
-                _merge_runs(counts, gaps, spans, depth - 1)
+        crowded = depth > LANES and spans[depth - 1 - LANES, _START] == spans[depth - 1, _START]
+        if not single and crowded and spans[depth - 1, _SIZE] > 256:
+            _merge_runs(counts, gaps, spans, depth - 1, depth)
+        elif exact and n > _MERGE_FROM and spans[depth - 1, _START] == 0:
+            _merge_runs(counts, gaps, spans, 0, depth)
         start, size, taken = int(spans[depth - 1, _START]), int(spans[depth - 1, _SIZE]), 0
         while depth > 0 and taken < LANES and spans[depth - 1, _START] == start:
             depth -= 1

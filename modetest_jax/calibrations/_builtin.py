@@ -61,9 +61,8 @@ class ACR(Calibration):
             fetch = rows_of(
                 batch.x, batch.n, critical, found, cut, batch.support, varsigma, tolerance
             )
-            parts.append(
-                (rows, map_rows(acr_rows, fetch, rows, chunk_rows(max(batch.width, size))))
-            )
+            chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
+            parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
         table, patches = join_rows(parts)
         return table, patches, critical.bandwidth
 
