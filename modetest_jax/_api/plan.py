@@ -61,11 +61,11 @@ def _calibration(value: Any) -> Calibration:
 
 
 def _hall_york_rule(correction: Any) -> rules.Rule:
-    if not isinstance(correction, str | None):
+    if not isinstance(correction, str):
         return rules.fixed(
             float(rules.hall_york_factor(arguments.probability("correction", correction)))
         )
-    name = arguments.choice("correction", correction or "polynomial", ("polynomial", "monte-carlo"))
+    name = arguments.choice("correction", correction, ("polynomial", "monte-carlo"))
     return rules.hall_york() if name == "polynomial" else rules.fixed()
 
 
@@ -120,7 +120,7 @@ def make_plan(
         spikes=arguments.choice("spikes", spikes, ("keep", "exclude")),
         exact_length=statistic is not None or null._needs_exact_length,
     )
-    rule = _hall_york_rule(correction) if "correction" in row.options else rules.fixed()
+    rule = row.rule(k) if correction is None else _hall_york_rule(correction)
     jitters = arguments.integer("n_jitters", n_jitters, 10_000)
     test = driver.Test(k, measure, null, rule, backend, seed, jitters)
     return Plan(method, test, cleaning, correction == "monte-carlo")

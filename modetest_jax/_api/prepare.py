@@ -105,6 +105,12 @@ def prepare(raw: Any, lengths: Indices, cleaning: Cleaning) -> Prepared:
     found.refuse(infinite, "infinite values (inf)")
     x[infinite] = np.nan
 
+    # Such values would underflow once they are standardised and squared.
+    tiny = 1e-100 * np.maximum(-x[:, 0], x[np.arange(size), n - 1])[:, None]
+    found.refuse(
+        _count((x < tiny) & (x > -tiny) & (x != 0)) > 2, "values span over 100 orders of magnitude"
+    )
+
     first = ties.first_of_value(x, near=cleaning.spikes is not None)
     tied = np.flatnonzero((_count(first) < n) & (found.problem == ""))
     unexplained = np.zeros(size, bool)

@@ -59,7 +59,8 @@ def modetest(
         x: One sample, or many: an array of any rank, a frame, a list or dict of
             samples, a sparse matrix or a Dask array.
         k: The number of modes under the null hypothesis.
-        method: "acr", "silverman", "hall-york", "fisher-marron", "dip" or "cheng-hall".
+        method: "acr", "silverman", "hall-york", "fisher-marron", "dip", "cheng-hall"
+            or "adaptive".
         n_resamples: The number of bootstrap resamples.
         support: (low, high), known to hold the modes; None leaves an end open.
         calibration: What resamples are drawn from, if not the method's own: a name

@@ -8,6 +8,7 @@ from modetest_jax._cli.cells import MISSING, decimal_marks, is_number
 from modetest_jax._cli.delimited import Row
 from modetest_jax._cli.sheet import Sheet
 
+_SLIP = re.compile(r"[<>~]?[+-]?\d[\d.,]*\S{0,2}")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average)\b:?", re.IGNORECASE)
 
 
@@ -37,19 +38,26 @@ def _first_data_row(rows: list[Row], numeric: list[int], missing: frozenset[str]
         ]
         return sum(map(is_number, known)), len(known)
 
-    first = 0
-    for at, (_, cells) in enumerate(rows):
+    def is_header(cells: list[Any]) -> bool:
         numbers, known = kinds(cells)
+        return numbers == 0 and known > 0 and _filled(cells) > 1
+
+    first, headed = 0, False
+    for at, (line, cells) in enumerate(rows):
+        numbers, known = kinds(cells)
+        if numbers and not headed and at < 3 and not is_number(cells[0]):
+            # A title such as "Survey, 2020" stands apart from the header under it.
+            later = ((n, c) for n, c in rows[at + 1 : at + 5] if kinds(c)[1])
+            next_line, next_cells = next(later, (line, []))
+            if next_line > line + 1 and is_header(next_cells):
+                continue
         # Under a header, a cell that starts like a number is a slip in the data.
-        slip = first > 0 and all(
-            re.fullmatch(r"[<>~]?[+-]?\d[\d.,]*\S{0,2}", str(cell)) for cell in cells
-        )
+        slip = first > 0 and all(_SLIP.fullmatch(str(cell)) for cell in cells)
         if slip or (numbers > 0 and (numbers == known or (first > 0 and 2 * numbers >= known))):
             break
-        if numbers < known or (
-            known == 0 and _filled(cells) == 1 and str(cells[0]).lower() not in missing
-        ):
-            first = at + 1
+        title = not headed and _filled(cells) == 1 and str(cells[0]).lower() not in missing
+        if numbers < known or title:
+            first, headed = at + 1, headed or is_header(cells)
     return first
 
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from modetest_jax import __version__, datasets
 
-_METHODS = "acr (default), silverman, hall-york, fisher-marron, dip or cheng-hall"
+_METHODS = "acr (default), silverman, hall-york, fisher-marron, dip, cheng-hall or adaptive"
 
 
 class _Parser(argparse.ArgumentParser):

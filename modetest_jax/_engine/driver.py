@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from modetest_jax._engine.adaptive import Adaptive
 from modetest_jax._engine.jitter import observe
 from modetest_jax._engine.rows import Resampler, Rows, like_the_data
 from modetest_jax._engine.rules import Rule
@@ -76,10 +77,13 @@ def run(
     failure = check_null(null, size)
     if null.table is not None and not isinstance(test.calibration, Uniform):
         null = replace(null, table=like_the_data(null.table, batch))
+    resampler, seeds = Resampler(batch, null, test.backend), _seeds(test, batch.n, positions)
+    if isinstance(test.statistic, Adaptive):
+        usable = np.flatnonzero(failure == "")
+        test = replace(test, statistic=test.statistic.fitted(resampler, seeds, usable, test.k))
     observed = observe(test.statistic, batch, test.k, test.n_jitters, test.seed)
     failure[(failure == "") & ~np.isfinite(observed).all(1)] = "the statistic is not finite"
 
-    resampler, seeds = Resampler(batch, null, test.backend), _seeds(test, batch.n, positions)
     factors = test.rule.factors
     tally = Tally(
         np.where(batch.step > 0, observed.mean(1), observed[:, 0]),
@@ -112,6 +116,8 @@ def run(
         if tally.null_values is not None:
             tally.null_values[active, done : done + count] = np.where(counted, values, np.nan)
         broken = (np.isnan(values) & counted).any(1)
+        if null.spoiled is not None:
+            broken |= null.spoiled[active]
         failure[active[broken]] = "the statistic is NaN on a resample"
 
         done += count

@@ -32,12 +32,12 @@ def observe(statistic: Statistic, batch: Batch, k: int, n_jitters: int, seed: in
     observed = np.empty((len(batch.n), n_jitters if len(rounded) else 1))
     exact = np.flatnonzero(batch.step == 0)
     if len(exact):
-        observed[exact] = statistic(Rows.of(batch.take(exact)), k)[:, None]
+        observed[exact] = statistic(Rows(batch, exact, batch.x[exact]), k)[:, None]
     if len(rounded):
         part = batch.take(rounded)
         at_once = max(1, _VALUES_AT_ONCE // part.x.size)
         for numbers in np.split(np.arange(n_jitters), range(at_once, n_jitters, at_once)):
             x = jittered(part, numbers, seed).reshape(-1, batch.width)
-            values = statistic(Rows(part, np.repeat(part.rows, len(numbers)), x), k)
+            values = statistic(Rows(batch, np.repeat(rounded, len(numbers)), x), k)
             observed[rounded[:, None], numbers] = values.reshape(len(rounded), -1)
     return observed

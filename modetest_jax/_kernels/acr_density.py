@@ -199,7 +199,7 @@ def _tabulate(grid: sp.GridDensity, patches: Patches) -> Table:
 
 @batched
 def acr_rows(
-    x: Array,
+    z: Array,
     n: Array,
     critical: Critical,
     found: TurningPoints,
@@ -209,9 +209,8 @@ def acr_rows(
     tolerance: Array,
 ) -> tuple[Table, Patches]:
     """Fit g and tabulate it. `varsigma` has a slot for each turning point."""
-    h, w = critical.bandwidth, kde.weights(x, n)
-    z, support = x / h, None if support is None else support / h
-    plugin = plugin_bandwidth(x, n, len(grid.knots)) / h
+    h, w = critical.bandwidth, kde.weights(z, n)
+    plugin = plugin_bandwidth(z, n, len(grid.knots))
 
     limits = jnp.stack([z[0] - 40, z[-1] + 40])  # The KDE is 0 beyond these.
     cut = jnp.isfinite(found.outer)

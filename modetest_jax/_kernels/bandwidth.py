@@ -13,7 +13,7 @@ from modetest_jax._kernels import spectrum as sp
 from modetest_jax._kernels.batching import Fetch, batched, join_rows, map_refining
 from modetest_jax._kernels.modes import count_on_grid, transform_near
 
-_CANDIDATES = 2
+_CANDIDATES, _SURVEY = 2, 15
 _LEAST_ZOOM = 1.15
 _WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
 BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
@@ -126,8 +126,8 @@ def critical_bandwidth(
     found = (bracket.low_count > k) & (bracket.low < bracket.high)
     never = ~found & ~(bracket.low > separate)
 
-    def narrow(b: _Bracket) -> _Bracket:
-        steps = jnp.arange(1, _CANDIDATES + 1, dtype=x.dtype) / (_CANDIDATES + 1)
+    def narrow(b: _Bracket, candidates: int = _CANDIDATES) -> _Bracket:
+        steps = jnp.arange(1, candidates + 1, dtype=x.dtype) / (candidates + 1)
         inner = b.low * (b.high / b.low) ** steps
         counts = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(inner)
         counts = jnp.concatenate([b.low_count[None], counts, b.high_count[None]])
@@ -138,6 +138,8 @@ def critical_bandwidth(
     def is_wide(b: _Bracket) -> Array:
         return found & (b.high > b.low * (1 + jnp.maximum(tolerance, 1e-6)))
 
+    if support is not None:  # The count need not be monotone, so look closely for its first dip.
+        bracket = narrow(bracket, _SURVEY)
     bracket = lax.while_loop(is_wide, narrow, bracket)
     middle = bracket.low * jnp.sqrt(bracket.high / bracket.low)
     position, edge = _nearest_event(spectrum, middle, bounds)

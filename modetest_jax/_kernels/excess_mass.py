@@ -184,3 +184,15 @@ def excess_mass_rows(x: Array, n: Array, at: Array, *, k: int, coarse: bool) -> 
 @batched
 def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool) -> Array:
     return jnp.stack(on_grid(x, n, k)) if bound else on_grid(x, n, k)[0]
+
+
+@batched
+def low_level_rows(x: Array, n: Array) -> Array:
+    """Levels from a hundredth to a quarter of the peak density."""
+    return levels_from_peak(x, n, np.geomspace(0.01, 0.25, LANES), x.dtype)[:-1]
+
+
+@batched
+def difference_rows(x: Array, n: Array, levels: Array, *, k: int) -> Array:
+    nodes = _nodes(jnp.diff(x), n, levels, k)
+    return (1 + nodes.more - nodes.fewer) / n

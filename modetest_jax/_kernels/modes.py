@@ -145,7 +145,8 @@ def turning_points(
         inside = total if bounds is None else count_on_grid(spectrum, h, bounds)
         return 4 * state[0], inside, found, jnp.stack([skipped, total - skipped - inside]) > 0
 
-    state = (1e-4, (k + 1).astype(jnp.int32), jnp.zeros(2 * capacity + 1), jnp.zeros(2, bool))
+    margin = 0.3 * spectrum.cell**3 + 1e-8
+    state = (margin, (k + 1).astype(jnp.int32), jnp.zeros(2 * capacity + 1), jnp.zeros(2, bool))
     _, n_modes, found, others = lax.while_loop(lambda s: (s[1] > k) & (s[0] < 0.1), widen, state)
     found = sp.from_grid(spectrum, x, found)
     guess, slots = found[1:-1], jnp.arange(2 * capacity - 1)
@@ -173,10 +174,12 @@ def turning_points(
 
 @batched
 def turning_rows(
-    x: Array, n: Array, h: Array, k: Array, support: Array | None, *, size: int, capacity: int
+    z: Array, n: Array, k: Array, support: Array | None, *, size: int, capacity: int
 ) -> tuple[tuple[TurningPoints, sp.GridDensity], Array]:
-    """The turning points and the KDE at the critical bandwidth `h`, in units of it."""
-    z, w = x / h, kde.weights(x, n)
+    """The turning points and the KDE of a sample in units of its critical bandwidth."""
+    w = kde.weights(z, n)
     spectrum = sp.transform(z, w, sp.DENSITY_REACH, size)
-    found = turning_points(z, w, spectrum, k, None if support is None else support / h, capacity)
-    return (found, sp.grid_density(spectrum, z)), sp.resolves_density(spectrum)
+    found = turning_points(z, w, spectrum, k, support, capacity)
+    # A mode is lost if the next critical bandwidth is within the grid's error of this one.
+    lost = (found.n_modes < k) & (spectrum.cell > 0.01)
+    return (found, sp.grid_density(spectrum, z)), sp.resolves_density(spectrum) & ~lost

@@ -20,10 +20,11 @@ def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
         height = math.prod(range(1, r, 2)) / kde.ROOT_2PI  # |φ^(r)(0)|
         return (2 * height / (n * psi)) ** (1 / (r + 3))
 
-    spectrum = sp.transform(x / sd, kde.weights(x, n), 12 * pilot(10, psi), size)
+    spectrum = sp.transform(x, kde.weights(x, n), 12 * pilot(10, psi) * sd, size)
+    cell = spectrum.cell / sd
     power = spectrum.real**2 + spectrum.imag**2
-    omega = sp.frequencies(size) / spectrum.cell
+    omega = sp.frequencies(size) / cell
     for r in (10, 8):
         terms = power * omega**r * jnp.exp(-((pilot(r, psi) * omega) ** 2) / 2)
-        psi = 2 * terms.sum() / (size * spectrum.cell)  # type: ignore[assignment]
+        psi = 2 * terms.sum() / (size * cell)  # type: ignore[assignment]
     return sd * (15 / (8 * _ROOT_PI * psi * n)) ** (1 / 9)

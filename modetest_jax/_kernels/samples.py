@@ -52,6 +52,16 @@ class Batch:
     def in_data_units(self, values: Floats) -> Floats:
         return self.centre[:, None] + self.scale[:, None] * values
 
+    def in_units_of(self, h: Any) -> tuple[Floats, Floats | None]:
+        """The samples and supports over `h`, or NaN where that is not positive.
+
+        Inside a kernel, XLA would fuse this division with later subtractions, and
+        equal values far from 0 would no longer cancel.
+        """
+        h = np.where(h > 0, h, np.nan)[:, None]
+        with np.errstate(over="ignore"):
+            return self.x / h, None if self.support is None else self.support / h
+
     def critical(self, k: int) -> Critical:
         parts, rows = [], self.rows
         if self.width >= _CONDENSE_FROM:
@@ -68,7 +78,8 @@ class Batch:
 
     def turning_points(self, k: int, h: Any) -> tuple[TurningPoints, GridDensity]:
         """At the critical bandwidths `h`, in units of them; NaN where `h` is not positive."""
-        fetch = rows_of(self.x, self.n, np.where(h > 0, h, np.nan), k, self.support)
+        z, support = self.in_units_of(h)
+        fetch = rows_of(z, self.n, k, support)
         size = table_size(self.width)
         options = {"capacity": capacity(k), "chunk": 1 if self.alone else None}
         return map_refining(turning_rows, fetch, self.rows, self.width, size, **options)[0]

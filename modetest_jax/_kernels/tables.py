@@ -28,12 +28,12 @@ def table_from_masses(knots: Array, masses: Array) -> Table:
 
 
 @batched
-def kde_rows(x: Array, n: Array, h: Array, shrink: Array, *, size: int) -> tuple[Table, Array]:
-    """The KDE, optionally shrunk about its mean to the sample's variance."""
-    spectrum = sp.transform(x / h, kde.weights(x, n), sp.DENSITY_REACH, size)
-    knots, density, *_ = sp.grid_density(spectrum, x / h)
-    mean, sd = kde.mean_and_sd(x, n)
-    knots = jnp.where(shrink, mean + (knots * h - mean) / jnp.hypot(1, h / sd), knots * h)
+def kde_rows(z: Array, n: Array, h: Array, shrink: Array, *, size: int) -> tuple[Table, Array]:
+    """The KDE of `h * z`, optionally shrunk about its mean to the sample's variance."""
+    spectrum = sp.transform(z, kde.weights(z, n), sp.DENSITY_REACH, size)
+    knots, density, *_ = sp.grid_density(spectrum, z)
+    mean, sd = kde.mean_and_sd(z, n)
+    knots = h * jnp.where(shrink, mean + (knots - mean) / jnp.hypot(1, 1 / sd), knots)
     return table_from_masses(knots, density[1:] + density[:-1]), sp.resolves_density(spectrum)
 
 

@@ -7,7 +7,7 @@ from modetest_jax._kernels.excess_mass import FLOAT32_LIMIT
 from modetest_jax._numba.compile import compiled
 from modetest_jax._numba.draws import GUIDE_SIZE, draw, index_table
 from modetest_jax._numba.search import SPAN_FIELDS, on_grid, search
-from modetest_jax._numba.sweep import LANES
+from modetest_jax._numba.sweep import LANES, sweep
 
 Floats = NDArray[np.floating]
 Integers = NDArray[np.integer]
@@ -126,3 +126,32 @@ def grid_excess_masses(x: Floats, n: Integers, k: int) -> Floats:
 def _observe_on_grid(x: Floats, n: Integers, k: int, work: tuple[Floats, ...], out: Floats) -> None:
     for row in range(len(x)):
         out[row] = (1 + on_grid(x[row], n[row], k, *work)) / n[row]
+
+
+def differences(x: Floats, n: Integers, k: int, levels: Floats) -> Floats:
+    """What interval k + 1 adds at each row's own `LANES` levels."""
+    out = np.empty((len(x), LANES))
+    _differences(
+        np.require(x, requirements="CW"),
+        n,
+        k,
+        levels,
+        _workspace(x.shape[1], k, np.float64)[:3],
+        out,
+    )
+    return out
+
+
+@compiled()
+def _differences(
+    x: Floats, n: Integers, k: int, levels: Floats, work: tuple[Floats, ...], out: Floats
+) -> None:
+    counts, gaps, table = work
+    for row in range(len(x)):
+        for i in range(n[row] - 1):
+            gaps[i] = x[row, i + 1] - x[row, i]
+        for lane in range(LANES):
+            table[0, lane] = levels[row, lane]
+        sweep(counts, gaps, 0, n[row] - 1, k, table)
+        for lane in range(LANES):
+            out[row, lane] = (1 + table[3, lane] - table[1, lane]) / n[row]

@@ -53,14 +53,12 @@ class ACR(Calibration):
         critical = batch.critical(k)
         found, grid = batch.turning_points(k, critical.bandwidth)
         tolerance = float(self.mass_tolerance or np.inf)
-        parts = []
+        (z, support), parts = batch.in_units_of(critical.bandwidth), []
         # The plug-in bandwidth uses the grid's size, which must not depend on other rows.
         for size in np.unique(grid.size):
             rows = np.flatnonzero(grid.size == size)
             cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
-            fetch = rows_of(
-                batch.x, batch.n, critical, found, cut, batch.support, varsigma, tolerance
-            )
+            fetch = rows_of(z, batch.n, critical, found, cut, support, varsigma, tolerance)
             chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
             parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
         table, patches = join_rows(parts)
@@ -92,7 +90,7 @@ class KDE(Calibration):
 
     def _fit(self, batch: Batch, k: int) -> Null:
         h = batch.critical(k).bandwidth
-        fetch = rows_of(batch.x, batch.n, np.where(h > 0, h, np.nan), self.variance == "shrunk")
+        fetch = rows_of(batch.in_units_of(h)[0], batch.n, h, self.variance == "shrunk")
         table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
         return Null(table, np.asarray(h), inflate=self.variance == "inflated")
 

@@ -104,10 +104,12 @@ class Sampler(Calibration):
 
     def _fit(self, batch: Batch, k: int) -> Null:
         draw = functools.partial(sampler_rows, sample=self.sample, k=k)
+        spoiled = np.zeros(len(batch.n), bool)
 
         def sampler(tests: Any, streams: Any) -> Any:
-            x = draw(batch.x[tests], batch.centre[tests], batch.scale[tests], streams)
-            # XLA's sort is many times slower than NumPy's on a CPU.
-            return np.sort(x) if jax.default_backend() == "cpu" else jnp.sort(x)
+            x = np.asarray(draw(batch.x[tests], batch.centre[tests], batch.scale[tests], streams))
+            finite = np.isfinite(x).all(1)
+            spoiled[tests[~finite]] = True
+            return np.sort(np.where(finite[:, None], x, batch.x[tests]))
 
-        return Null(None, sampler=sampler)
+        return Null(None, sampler=sampler, spoiled=spoiled)

@@ -17,6 +17,7 @@ class Null:
     bandwidth: Floats | None = None
     inflate: bool = False
     sampler: Callable[[Any, Any], Any] | None = None  # (tests, streams) -> sorted resamples
+    spoiled: Any = None  # The sampler marks here the rows for which it drew NaN or inf.
 
 
 class Calibration(ABC):

@@ -1,0 +1,232 @@
+"""Time every path beside the peers, as ratios within one run.
+
+    python benchmarks/speed.py [SECTION ...]
+
+A dip unit is the time that one resample takes in PyPI diptest on two threads, at
+the same n. A GPU is used if JAX has one. Results go to benchmarks/results/.
+"""
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import diptest
+import numpy as np
+from timing import RESULTS, against, in_new_process, machine, save, seconds
+
+import modetest_jax as mt
+
+B, REPEATS = 9999, 5
+PATHS = {
+    "ACR k = 1": ({}, 0.5),
+    "dip": ({"method": "dip"}, 0.5),
+    "Cheng–Hall": ({"method": "cheng-hall"}, 0.5),
+    "ACR k = 2": ({"k": 2}, 1),
+    "ACR k = 4": ({"k": 4}, 2),
+    "ACR k = 2, JAX, approximate": ({"k": 2, "backend": "jax", "approximate": True}, 12),
+    "ACR k = 2, JAX, exact": ({"k": 2, "backend": "jax"}, 30),
+    "Silverman": ({"method": "silverman"}, 5),
+    "Hall–York": ({"method": "hall-york", "support": (-1.5, 1.5)}, 5),
+    "Fisher–Marron": ({"method": "fisher-marron"}, 20),
+}
+
+
+def normals(n):
+    return np.random.default_rng(0).normal(size=n)
+
+
+def in_dip_units(n, resamples, options, repeats=REPEATS):
+    x = normals(n)
+    ours = partial(mt.modetest, x, n_resamples=resamples, rng=0, progress=False, **options)
+    theirs = partial(diptest.diptest, x, boot_pval=True, n_boot=resamples, n_threads=2)
+    first, warm, unit, ratio = against(ours, theirs, repeats)
+    return {
+        "units": ratio,
+        "warm_s": warm,
+        "first_call_s": first,
+        "unit_us": 1e6 * unit / resamples,
+    }
+
+
+def paths():
+    """`first_call_s` includes compilation unless the cache has it; `startup` isolates that."""
+    for name, (options, target) in PATHS.items():
+        call = (
+            f"mt.modetest(np.random.default_rng(0).normal(size=1000), n_resamples={B}, **{options})"
+        )
+        timing = in_dip_units(1000, B, options)
+        peak = in_new_process(f"import numpy as np, modetest_jax as mt; {call}")[2]
+        yield name, timing | {"target": target, "peak_mb": peak}
+
+
+def sizes():
+    for k in (1, 2):
+        for n in (100, 300, 1000, 10_000, 100_000):
+            resamples = B if n <= 1000 else 999
+            yield (
+                f"k = {k}, n = {n}",
+                {"k": k, "n": n} | in_dip_units(n, resamples, {"k": k}, 3 if n > 1000 else 9),
+            )
+
+
+def large():
+    x = normals(10**6)
+    pairs = {
+        "excess mass, k = 2 / dipstat": (
+            partial(mt.excess_mass, x, 2),
+            partial(diptest.dipstat, x),
+        ),
+        "critical bandwidth / np.sort": (partial(mt.critical_bandwidth, x), partial(np.sort, x)),
+    }
+    for name, pair in pairs.items():
+        yield (
+            name,
+            dict(
+                zip(("first_call_s", "ours_s", "theirs_s", "ratio"), against(*pair, 9), strict=True)
+            ),
+        )
+
+
+def cores():
+    code = """
+import os, time
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{}])
+import numpy as np, modetest_jax as mt
+x = np.random.default_rng(0).normal(size=1000)
+mt.modetest(x)
+start = time.perf_counter()
+mt.modetest(x, n_resamples=10**5, rng=0)
+print(time.perf_counter() - start)
+"""
+    runs = [[float(in_new_process(code.format(c))[0][0]) for c in (1, 2)] for _ in range(REPEATS)]
+    yield "two cores / one", {"speedup": statistics.median(one / two for one, two in runs)}
+
+
+def startup():
+    command = (
+        "from modetest_jax._cli.main import main\ntry: main({!r}.split())\nexcept SystemExit: pass"
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        caches = {"MODETEST_JAX_CACHE": empty, "NUMBA_CACHE_DIR": empty}
+        runs = {
+            "stamps, first ever": ("count --dataset stamps", 1),
+            "stamps, afterwards": ("count --dataset stamps", REPEATS),
+            "new k and nearby n": ("test --dataset faithful_eruptions -k 7", 1),
+            "--help": ("--help", REPEATS),
+        }
+        for name, (line, repeats) in runs.items():
+            times = [in_new_process(command.format(line), **caches)[1] for _ in range(repeats)]
+            yield name, {"seconds": statistics.median(times)}
+
+
+def peers():
+    x = normals(1000)
+    try:
+        import critband
+    except ImportError:
+        print("critband is not installed")
+    else:
+        pair = partial(mt.critical_bandwidth, x), partial(critband.critical_bandwidth, x)
+        _, ours, theirs, ratio = against(*pair, REPEATS)
+        yield (
+            "critband, one critical bandwidth",
+            {"ours_s": ours, "theirs_s": theirs, "ratio": ratio},
+        )
+        pair = (
+            partial(mt.modetest, x, method="SI", n_resamples=49),
+            partial(critband.silverman_test, x, n_resamples=49),
+        )
+        _, ours, theirs, ratio = against(*pair, 3)
+        yield "critband, Silverman, B = 49", {"ours_s": ours, "theirs_s": theirs, "ratio": ratio}
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", "library(multimode)"], capture_output=True).returncode
+    ):
+        print("R multimode is not installed")
+        return
+    for code in ("ACR", "SI", "FM", "HH", "CH"):
+        script = (
+            f"x <- rnorm(1000); cat(system.time(multimode::modetest(x, method='{code}', B=200))[3])"
+        )
+        ours = partial(mt.modetest, x, method=code, n_resamples=200)
+        ours()
+        runs = [
+            (seconds(ours), float(subprocess.check_output(["Rscript", "-e", script])))
+            for _ in range(3)
+        ]
+        yield f"R multimode, {code}, B = 200", {"ratio": statistics.median(a / b for a, b in runs)}
+
+
+def kernel():
+    """The float32 sweep, beside the time that its vector operations alone would take."""
+    import numba
+
+    from modetest_jax._numba.sweep import LANES, sweep
+
+    @numba.njit
+    def sweeps(counts, gaps, k, table):
+        for _ in range(2000):
+            sweep(counts, gaps, 0, len(gaps), k, table)
+
+    a = np.ones((1024, 1024), np.float32)
+    code = "import numpy as np, timeit; a = np.ones((1024, 1024), 'f')\n"
+    code += "print(min(timeit.repeat(lambda: a @ a, number=1, repeat=20)))"
+    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_CORETYPE": ""}
+    peak = (
+        a.size * len(a) / float(in_new_process(code, **one_thread)[0][0])
+    )  # Fused operations a second.
+    for k in (1, 2, 4):
+        gaps, table = np.full(1000, 1e-3, np.float32), np.ones((4 * k + 12, LANES), np.float32)
+        best = min(seconds(partial(sweeps, a[0], gaps, k, table)) for _ in range(6)) / 2000
+        operations = (
+            1000 * LANES * (1 + 3 + 8 * k)
+        )  # The gain; the top layer; the layers with lengths.
+        yield f"k = {k}", {"sweep_us": 1e6 * best, "share_of_peak": operations / best / peak}
+
+
+def plot(results):
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
+    for k, colour in ((1, "#0072B2"), (2, "#009E73")):
+        rows = [row for row in results.values() if row["k"] == k]
+        n = [row["n"] for row in rows]
+        ax.loglog(
+            n,
+            [row["units"] * row["unit_us"] for row in rows],
+            "o-",
+            color=colour,
+            label=f"ACR, k = {k}",
+        )
+    ax.loglog(
+        n, [row["unit_us"] for row in rows], "s--", color="#D55E00", label="diptest, two threads"
+    )
+    ax.set(xlabel="sample size n", ylabel="µs a resample, whole call")
+    ax.legend(frameon=False)
+    figure.savefig(Path(__file__).parent.parent / "docs" / "cost.png", dpi=100)
+
+
+if __name__ == "__main__":
+    sections = {
+        section.__name__: section
+        for section in (paths, sizes, large, cores, startup, peers, kernel)
+    }
+    saved = RESULTS / "speed.json"
+    results = json.loads(saved.read_text()) if saved.exists() and sys.argv[1:] else {}
+    print(machine())
+    for title in sys.argv[1:] or sections:
+        results[title] = {}
+        for name, row in sections[title]():
+            results[title][name] = {key: float(f"{value:.3g}") for key, value in row.items()}
+            print(
+                f"{title:8} {name:34}",
+                *(f"{key} {value:g}," for key, value in results[title][name].items()),
+            )
+        if title == "sizes":
+            plot(results[title])
+    save("speed", results)
