@@ -109,11 +109,12 @@ THOUSANDS = [f"{i % 9 + 1},{i * 37 % 900 + 100}" for i in range(40)]
         ),
         (TABLE + "s,oops\n", "Line 42, column 'épaisseur': 'oops'", ["--na", "oops"]),
         (lines("{}", ["1.2x", *DOTS], "b\n"), "Line 2", ["--na", "1.2x"]),
+        (lines("s,{}", ["about 3", *DOTS], "a,b\n"), "Line 2", ["--na", "about 3"]),
         (TABLE + "Total,12\n", "--skip-footer 1", ["--skip-footer", "1"]),
         (lines("{}", top="0\n"), "--header or --no-header", ["--header"]),
         (TABLE + "s,1,2\n", "Line 42 has 3 fields", ["--skip-footer", "1"]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(content, message, flags, cli):
     assert message in cli(content)

@@ -1,6 +1,7 @@
 """`null_density`: the distribution that a test would resample from."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -47,7 +48,7 @@ class NullDensity:
         """The density: g by its formula, and other calibrations from their table."""
         points = to_floats(points, "points")
         if self._exact is not None and points.size:
-            return _g(*self._exact, points.ravel()).reshape(points.shape)[()]
+            return self._exact(points.ravel()).reshape(points.shape)[()]
         knots, cdf = self._table
         widths = np.diff(knots)
         heights = np.pad(np.diff(cdf) / np.where(widths > 0, widths, np.inf), 1)
@@ -113,5 +114,5 @@ def null_density(
         plugin_bandwidth=float(patches.plugin_bandwidth[0]) * unit,
         integral=float(patches.integral[0]),
         _table=table,
-        _exact=(batch, patches, h),
+        _exact=partial(_g, batch, patches, h),
     )

@@ -168,7 +168,7 @@ class TestBlock:
         pvalue = plan.test.rule.pvalue(tally.exceedances, tally.resamples, stopped)
         if plan.monte_carlo:
             pvalue = _rank_among_normals(plan, self.stage.stop, batch.n, pvalue)
-        out = {"statistic": tally.statistic * unit, "pvalue": pvalue}
+        out: Columns = {"statistic": tally.statistic * unit, "pvalue": pvalue}
         out |= {"n_resamples": tally.resamples, "exceedances": exceedances}
         if tally.null.bandwidth is not None:
             out["bandwidth"] = tally.null.bandwidth * batch.scale

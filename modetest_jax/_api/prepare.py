@@ -93,7 +93,7 @@ def prepare(raw: Any, lengths: Indices, cleaning: Cleaning) -> Prepared:
         x = np.pad(x, [(0, 0), (0, 2)], constant_values=np.nan)
     n, size = x.shape[1] - _count(np.isnan(x)), len(x)
     blank, zero = np.full(size, "", object), np.zeros(size)
-    found = Prepared(x, n, blank, blank.copy(), zero, zero.copy(), zero + np.nan, zero.copy())
+    found = Prepared(x, n, blank, blank.copy(), zero, x[:, 0].copy(), zero + np.nan, zero.copy())
 
     if cleaning.nan_policy == "raise" and (n < lengths).any():
         raise ValueError(

@@ -31,7 +31,7 @@ def _locate(batch: Batch, k: int) -> Columns:
     h = np.asarray(batch.critical(k).bandwidth)
     h = np.where(h > 0, h, np.nan)
     found, _ = batch.turning_points(k, h)
-    points = found.points * h[:, None]
+    points = np.asarray(found.points) * h[:, None]
     fetch = rows_of(points, batch.x, batch.n, h)
     density = (
         map_rows(density_rows, fetch, batch.rows, chunk_rows(batch.width)) / batch.scale[:, None]

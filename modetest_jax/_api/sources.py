@@ -38,6 +38,7 @@ class Source:
 def as_source(x: Any, axis: Any = 0, counts: Any = None, groups: Any = None) -> Source:
     if axis is not None and (isinstance(axis, bool) or not isinstance(axis, int | np.integer)):
         raise TypeError(f"axis must be an integer or None, not {axis!r}.")
+    axis = None if axis is None else int(axis)
     if groups is None:
         source = _plain(x, axis)
         weights = None if counts is None else _plain(counts, axis, "counts")

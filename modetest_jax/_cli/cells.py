@@ -1,6 +1,7 @@
 """Numbers as people type them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,7 +31,9 @@ _UNDER = {
 
 
 def tidy(cell: str) -> str:
-    return _SPACED_THOUSANDS.sub("", cell.strip().lower().translate(_SIGNS))
+    return _SPACED_THOUSANDS.sub(
+        "", unicodedata.normalize("NFKC", cell).strip().lower().translate(_SIGNS)
+    )
 
 
 def is_number(cell: Any) -> bool:

@@ -8,7 +8,8 @@ from modetest_jax._cli.cells import MISSING, decimal_marks, is_number
 from modetest_jax._cli.delimited import Row
 from modetest_jax._cli.sheet import Sheet
 
-_SLIP = re.compile(r"[<>~]?[+-]?\d[\d.,]*\S{0,2}")
+_SLIP = re.compile(r"^[<>~]?[+-]?\d[\d.,]*\S{0,2}$|\d[.,]\d+$")
+_FIGURE = re.compile(r"(^|[ <>~(])[+-]?\d(?!/)")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average)\b:?", re.IGNORECASE)
 
 
@@ -51,8 +52,9 @@ def _first_data_row(rows: list[Row], numeric: list[int], missing: frozenset[str]
             next_line, next_cells = next(later, (line, []))
             if next_line > line + 1 and is_header(next_cells):
                 continue
-        # Under a header, a cell that starts like a number is a slip in the data.
-        slip = first > 0 and all(_SLIP.fullmatch(str(cell)) for cell in cells)
+        # Under a header, a row with something like a number in it is data with a slip.
+        slip = first > 0 and any((_FIGURE if headed else _SLIP).search(str(c)) for c in cells)
+        slip &= headed or len(cells) == 1
         if slip or (numbers > 0 and (numbers == known or (first > 0 and 2 * numbers >= known))):
             break
         title = not headed and _filled(cells) == 1 and str(cells[0]).lower() not in missing

@@ -58,7 +58,7 @@ class Sheet:
         labels = np.array([str(cell) for cell in self.columns[self.find(wanted)]])
         if (labels == "").any():
             raise ValueError(
-                f"Line {self.lines[np.argmax(labels == '')]} has no label in {wanted!r}."
+                f"Line {self.lines[labels.tolist().index('')]} has no label in {wanted!r}."
             )
         return labels
 

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -172,7 +173,7 @@ def _null_values(
         lengths, which = np.unique(batch.n[active], return_inverse=True)
         if len(active) >= 8 * len(lengths):
             pages = range(numbers[0] // _PAGE, numbers[-1] // _PAGE + 1)
-            key = test.statistic, test.k, test.backend, test.seed
+            key: Any = test.statistic, test.k, test.backend, test.seed
             shared = [
                 np.concatenate([_shared_page(*key, int(n), p) for p in pages]) for n in lengths
             ]

@@ -17,8 +17,8 @@ class Method:
     statistic: Callable[[str, bool], Statistic]  # From the back end and `approximate`.
     calibration: str
     options: frozenset[str]  # What it takes, of the things that not every method does.
-    reports_modal_interval: bool = False
-    rule: Callable[[int], rules.Rule] = lambda k: rules.fixed()
+    reports_modal_interval: bool
+    rule: Callable[[int], rules.Rule]  # From k.
 
 
 def _row(
@@ -27,11 +27,9 @@ def _row(
     statistic: tuple[str, Callable[[str, bool], Statistic]],
     calibration: str,
     *options: str,
-    **rule: Callable[[int], rules.Rule],
+    rule: Callable[[int], rules.Rule] = lambda k: rules.fixed(),
 ) -> Method:
-    return Method(
-        title, code, *statistic, calibration, frozenset(options), statistic is _DIP, **rule
-    )
+    return Method(title, code, *statistic, calibration, frozenset(options), statistic is _DIP, rule)
 
 
 ANY_K = "k > 1"

@@ -39,7 +39,7 @@ class Resampler:
         return x
 
     def _device_tables(self, table: Table) -> Any:
-        device = jax.config.jax_default_device
+        device = jax.config.values["jax_default_device"]
         if device not in self._on_device:
             # Few distinct numbers of rows, so few programs.
             rows = np.arange(16 ** -(-(len(self.batch.n) - 1).bit_length() // 4))
@@ -58,7 +58,7 @@ def like_the_data(table: Table, batch: Batch) -> Table:
     stepped = map_rows(rounded_rows, fetch, rows, chunk)
     knots, cdf = (np.array(part) for part in table)
     knots[rows], cdf[rows] = stepped
-    return Table(knots, cdf)  # type: ignore[arg-type]
+    return Table(knots, cdf)
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,10 @@ class Rows:
     @classmethod
     def of(cls, batch: Batch) -> "Rows":
         return cls(batch, batch.rows, batch.x)
+
+    @property
+    def null(self) -> Null:
+        return Null(None) if self.resampler is None else self.resampler.null
 
     @property
     def all(self) -> Indices:

@@ -65,14 +65,14 @@ class ExcessMass:
     def _compiled(self, rows: Rows, k: int, at: Floats) -> Floats:
         from modetest_jax._numba import loops
 
-        n, table = rows.n, rows.resampler and rows.resampler.null.table
+        n, table = rows.n, rows.null.table
 
         def task(part: Indices) -> Any:
             if table is not None and not self.approximate:
                 tests, streams = rows.tests[part], rows.streams[part]
                 return loops.null_excess_masses(*table, rows.batch.n, k, tests, streams, at[part])
             compute = loops.grid_excess_masses if self.approximate else loops.excess_masses
-            return compute(np.require(rows.x(part), requirements="CW"), n[part], k)
+            return compute(np.require(rows.x(part), requirements=("C", "W")), n[part], k)
 
         return on_threads(task, rows)
 
@@ -133,7 +133,7 @@ class CramerVonMises:
 
         if band is None:
             return exact(rows.all)
-        known = rows.resampler and rows.resampler.null.bandwidth
+        known = rows.null.bandwidth
         typical = np.full(len(rows.tests), 0.1) if known is None else known[rows.tests]
         sides = _screened(fisher_marron_side_rows, rows.fetch(k, band[0], typical), rows, k)
         return _settle(sides[:, 0] == 1, sides[:, 1] == 1, exact)

@@ -108,7 +108,8 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
         for owner, mode in zip(current, modes, strict=True):
             paths[owner].append((h, mode))
         before, owners = modes, current
-    return [Branch(*np.array(path).T, parent) for path, parent in zip(paths, parents, strict=True)]
+    tracks = map(np.transpose, paths)
+    return [Branch(t[0], t[1], parent) for t, parent in zip(tracks, parents, strict=True)]
 
 
 def mode_tree(

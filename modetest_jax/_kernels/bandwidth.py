@@ -81,7 +81,7 @@ def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple
     """Solve f' = f'' = 0 by direct summation; on an edge, f' = 0 alone."""
     enough = max(1e-9, 10 * float(jnp.finfo(x.dtype).eps))
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple) -> tuple:
         place, h, _, rounds = state
         u, t = _merger(kde.derivatives((place - x) / h, w, 4)[1:], on_edge)
         grown = h * jnp.sqrt(1 + 2 * jnp.clip(t, -0.1, 0.1))

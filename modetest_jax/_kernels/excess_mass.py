@@ -46,7 +46,7 @@ class Maximum(NamedTuple):
 def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> tuple[list[Array], list[Array]]:
     """M_j and its length for j = 1 .. depth, at each level, in one pass over the gaps."""
 
-    def take_gap(layers: list[tuple[Array, ...]], item: tuple[Array, Array]) -> tuple[list, None]:
+    def take_gap(layers: list, item: tuple[Array, Array]) -> tuple[list, None]:
         count, gap = item
         gain, below, below_length, updated = count - levels * gap, zeros, zeros, []
         for opened, open_length, best, best_length in layers:

@@ -64,7 +64,7 @@ def count_modes(
     n: Array,
     bandwidths: Array,
     support: Array | None,
-    cells: Array,
+    cells: Array | float,
     *,
     size: int,
     coarse: bool = False,
@@ -103,7 +103,7 @@ def find_roots(
 ) -> Array:
     """Roots of increasing functions by Newton's method, bisecting when it strays."""
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple) -> tuple:
         point, low, high, done, rounds = state
         value, slope = function(point)
         low, high = jnp.where(value < 0, point, low), jnp.where(value < 0, high, point)
@@ -136,7 +136,7 @@ def turning_points(
     """The turning points of a sample whose critical bandwidth for `k` is 1."""
     bounds = None if support is None else sp.to_grid(spectrum, x, support)
 
-    def widen(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def widen(state: tuple) -> tuple:
         # Binning error can bring back the mode that has only just merged.
         h, skipped = 1 + state[0], jnp.zeros((), jnp.int32)
         if bounds is not None:

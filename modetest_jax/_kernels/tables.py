@@ -1,6 +1,6 @@
 """Quantile tables: the one form in which densities reach the resampling loops."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -13,8 +13,8 @@ from modetest_jax._kernels.batching import batched
 class Table(NamedTuple):
     """A distribution function that is linear between `knots`, from exactly 0 to exactly 1."""
 
-    knots: Array
-    cdf: Array
+    knots: Any  # JAX arrays inside a kernel, and NumPy outside.
+    cdf: Any
 
 
 def table_size(width: int) -> int:

@@ -132,7 +132,7 @@ def differences(x: Floats, n: Integers, k: int, levels: Floats) -> Floats:
     """What interval k + 1 adds at each row's own `LANES` levels."""
     out = np.empty((len(x), LANES))
     _differences(
-        np.require(x, requirements="CW"),
+        np.require(x, requirements=("C", "W")),
         n,
         k,
         levels,

@@ -99,8 +99,7 @@ class _Emitter:
             b.store(value, self.row(table, _INDEX(index)), align=4)
 
 
-@intrinsic
-def sweep(_: Any, counts: Any, gaps: Any, start: Any, size: Any, k: Any, table: Any) -> Any:
+def _sweep(_: Any, counts: Any, gaps: Any, start: Any, size: Any, k: Any, table: Any) -> Any:
     """Run over `size` gaps from `start`, at the levels in `table[0]`.
 
     Writes M_k, its length and M_{k+1} to `table[1:4]`. The table has
@@ -127,3 +126,6 @@ def sweep(_: Any, counts: Any, gaps: Any, start: Any, size: Any, k: Any, table: 
         return context.get_dummy_value()
 
     return types.void(counts, gaps, types.int64, types.int64, types.int64, table), emit
+
+
+sweep: Any = intrinsic(_sweep)
