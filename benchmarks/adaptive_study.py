@@ -3,7 +3,8 @@
     python benchmarks/adaptive_study.py
 
 The confirmation densities were fixed before the method's first run on them, and
-played no part in choosing its constants.
+played no part in its design. The other extra densities did: the Cauchy is why the
+levels must be low for the null as well as for the sample.
 """
 
 from functools import partial
@@ -24,29 +25,25 @@ def paper(first, last):
     return {f"M{i}": MODELS[f"M{i}"] for i in range(first, last + 1)}
 
 
+EXTRA = {"Student t(3)": stats.t(3), "Cauchy": stats.cauchy(), "exponential": stats.expon()}
 UNIMODAL = {
-    "Student t(3)": stats.t(3),
-    "Cauchy": stats.cauchy(),
-    "lognormal(0.8)": stats.lognorm(0.8),
-    "exponential": stats.expon(),
-    "Beta(2, 5)": stats.beta(2, 5),
+    "Student t(1.5)": stats.t(1.5),
+    "Lomax(2)": stats.lomax(2),
+    "lognormal(1.3)": stats.lognorm(1.3),
+    "Laplace": stats.laplace(),
+    "Gumbel": stats.gumbel_r(),
 }
-BIMODAL = {
-    "two t(4)": mix(stats.t(4), 0.4, stats.t(4, 6)),
-    "gamma and normal": mix(stats.gamma(3), 0.3, stats.norm(11, 1)),
-}
-SMALL_MODE = {
-    "gamma and 5% far": mix(stats.gamma(4), 0.05, stats.norm(16, 0.4)),
-    "normals 3 apart": mix(stats.norm(), 0.5, stats.norm(3)),
-}
+BIMODAL = {"two t(2)": mix(stats.t(2), 0.4, stats.t(2, 8))}
+SMALL_MODE = {"Gumbel and 5% far": mix(stats.gumbel_r(), 0.05, stats.norm(9, 0.3))}
 # What is measured, the models, k, and the replications.
 STUDIES = [
     ("level", paper(1, 10) | paper(26, 26), 1, 2000),
     ("level", paper(11, 20), 2, 2000),
     ("power", paper(11, 15), 1, 500),
     ("power", paper(21, 25), 2, 500),
-    ("confirmation level", UNIMODAL, 1, 1000),
-    ("confirmation level", BIMODAL, 2, 1000),
+    ("extra level", EXTRA, 1, 500),
+    ("confirmation level", UNIMODAL, 1, 500),
+    ("confirmation level", BIMODAL, 2, 500),
     ("confirmation power", SMALL_MODE, 1, 500),
 ]
 

@@ -82,7 +82,7 @@ def test_seeds_repeat(method, rng):
 @every_method
 @every_backend
 def test_shortcuts_give_the_pvalue_of_the_full_null(method, backend, rng):
-    models = ("M4", "M5", "M9", "M13", "M19")
+    models = ("M4", "M5", "M9", "M13", "M19", "M20")
     x = np.stack([mt.simulation.MODELS[name].sample(60, rng) for name in models], axis=1)
     k = 2 if method in ("acr", "fisher-marron") else 1
     options = {"method": method, "backend": backend, "n_resamples": 300, "rng": 0}
@@ -202,6 +202,13 @@ def test_the_adaptive_test_finds_a_small_distant_mode():
     acr_power, power, _, level = study["rate"]
     assert acr_power < 0.4 and power > 0.8
     assert abs(level - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+def test_the_adaptive_test_keeps_its_level_under_heavy_tails():
+    study = mt.simulation.rejection_rates(
+        stats.cauchy(), 200, "adaptive", 0.05, replications=200, n_resamples=99, rng=0
+    )
+    assert study["rate"][0] < 0.05
 
 
 def test_the_stamps_have_four_modes():

@@ -15,9 +15,9 @@ import numpy as np
 
 from modetest_jax._engine.rows import Resampler, Rows
 from modetest_jax._engine.statistics import Band, ExcessMass, on_threads, scan_chunk
-from modetest_jax._kernels.batching import chunk_rows, map_rows, rows_of
+from modetest_jax._kernels.batching import chunk_rows, map_rows
 from modetest_jax._kernels.draws import splitmix
-from modetest_jax._kernels.excess_mass import difference_rows, low_level_rows
+from modetest_jax._kernels.excess_mass import LANES, difference_rows, low_level_rows
 from modetest_jax._kernels.samples import Floats, Indices
 
 _PILOTS = 128
@@ -38,16 +38,17 @@ class Adaptive:
 
     def fitted(self, resampler: Resampler, seeds: Any, tests: Indices, k: int) -> "Adaptive":
         batch = resampler.batch
-        levels = map_rows(
-            low_level_rows, rows_of(batch.x, batch.n), batch.rows, chunk_rows(batch.width)
-        )
-        fit = replace(
-            self, levels=levels, gains=np.zeros_like(levels), offsets=np.zeros_like(levels)
-        )
+        zeros, chunk = np.zeros((len(batch.n), LANES)), chunk_rows(batch.width)
+        fit = replace(self, levels=zeros, gains=zeros.copy(), offsets=zeros.copy())
         if len(tests) == 0:
             return fit
         streams = splitmix(~seeds[tests, None], np.arange(_PILOTS)).ravel()
         pilots = Rows(batch, np.repeat(tests, _PILOTS), None, resampler, streams)
+        # Heavy tails make the null far flatter than the sample; levels must be low for both.
+        fit.levels[tests] = np.minimum(
+            map_rows(low_level_rows, Rows.of(batch).fetch(), tests, chunk),
+            map_rows(low_level_rows, pilots.fetch(), pilots.all[::_PILOTS], chunk),
+        )
         plain = ExcessMass(self.backend)(pilots, k).reshape(len(tests), _PILOTS, 1)
         low = fit._differences(pilots, k).reshape(len(tests), _PILOTS, -1)
         spread = plain.std(1) + 1e-12

@@ -1,6 +1,7 @@
 """The resampling driver: one batch of tests, in rounds of bounded size."""
 
 import functools
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,6 +75,8 @@ def run(
 ) -> Tally:
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
+    if test.backend == "numba" and isinstance(test.statistic, ExcessMass):
+        _compile_in_background()
     null = test.calibration._fit(batch, test.k)
     failure = check_null(null, size)
     if null.table is not None and not isinstance(test.calibration, Uniform):
@@ -126,6 +129,14 @@ def run(
         advance(len(active) * count + int(over.sum()) * (stage.stop - done))
         active = active[~over]
     return tally
+
+
+@functools.cache
+def _compile_in_background() -> None:
+    """On the first run ever, let Numba compile while XLA compiles the calibration."""
+    from modetest_jax._numba import loops
+
+    threading.Thread(target=loops.warm_up).start()
 
 
 def check_null(null: Null, size: int) -> NDArray[np.object_]:

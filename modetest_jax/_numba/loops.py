@@ -155,3 +155,10 @@ def _differences(
         sweep(counts, gaps, 0, n[row] - 1, k, table)
         for lane in range(LANES):
             out[row, lane] = (1 + table[3, lane] - table[1, lane]) / n[row]
+
+
+def warm_up() -> None:
+    """Compile, or load, the loops that a test of the excess mass needs."""
+    line, n, one = np.linspace(0, 1, 4)[None], np.array([4]), np.zeros(1, np.intp)
+    excess_masses(line, n, 1)
+    null_excess_masses(line, line, n, 1, one, one.astype(np.uint64), np.ones(1))
