@@ -35,7 +35,7 @@ def columns(count, rng, model="M4"):
 
 
 def diptest_seconds(x):
-    subset = x[:300]
+    subset = x[:200]
     run = seconds(
         lambda: [diptest.diptest(row, boot_pval=True, n_boot=999, n_threads=2) for row in subset]
     )
@@ -64,11 +64,11 @@ def main():
         code += f"; mt.modetest(x, n_resamples={resamples})"
         results[f"B = {resamples}"] = {"peak_mb": min(in_new_process(code)[2] for _ in range(2))}
     for model in ("M1", "M4", "M7"):
-        found = [mt.screen(columns(1000, rng, model), axis=1, rng=rng).rejected for _ in range(20)]
+        found = [mt.screen(columns(1000, rng, model), axis=1, rng=rng).rejected for _ in range(10)]
         shares = [1 - hits[::20].sum() / hits.sum() for hits in found]
         results[f"FDR, nulls from {model}"] = {
             "fdr": np.mean(shares),
-            "se": np.std(shares) / np.sqrt(20),
+            "se": np.std(shares) / np.sqrt(10),
         }
     results = {
         name: {key: float(f"{v:.3g}") for key, v in row.items()} for name, row in results.items()

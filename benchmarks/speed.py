@@ -21,7 +21,7 @@ from timing import RESULTS, against, in_new_process, machine, save, seconds
 
 import modetest_jax as mt
 
-B, REPEATS = 9999, 5
+B, REPEATS = 9999, 3
 PATHS = {
     "ACR k = 1": ({}, 0.5),
     "dip": ({"method": "dip"}, 0.5),
@@ -67,10 +67,10 @@ def paths():
 def sizes():
     for k in (1, 2):
         for n in (100, 300, 1000, 10_000, 100_000):
-            resamples = B if n <= 1000 else 999
+            resamples = B if n <= 1000 else 499
             yield (
                 f"k = {k}, n = {n}",
-                {"k": k, "n": n} | in_dip_units(n, resamples, {"k": k}, 3 if n > 1000 else 9),
+                {"k": k, "n": n} | in_dip_units(n, resamples, {"k": k}, 3 if n > 1000 else 7),
             )
 
 
@@ -141,7 +141,7 @@ def peers():
             partial(mt.modetest, x, method="SI", n_resamples=49),
             partial(critband.silverman_test, x, n_resamples=49),
         )
-        _, ours, theirs, ratio = against(*pair, 3)
+        _, ours, theirs, ratio = against(*pair, 1)
         yield "critband, Silverman, B = 49", {"ours_s": ours, "theirs_s": theirs, "ratio": ratio}
     if (
         not shutil.which("Rscript")
@@ -163,7 +163,7 @@ def peers():
 
 
 def kernel():
-    """The float32 sweep, beside the time that its vector operations alone would take."""
+    """The float32 sweep's rate of operations, beside that of a one-thread matrix product."""
     import numba
 
     from modetest_jax._numba.sweep import LANES, sweep
@@ -186,7 +186,7 @@ def kernel():
         operations = (
             1000 * LANES * (1 + 3 + 8 * k)
         )  # The gain; the top layer; the layers with lengths.
-        yield f"k = {k}", {"sweep_us": 1e6 * best, "share_of_peak": operations / best / peak}
+        yield f"k = {k}", {"sweep_us": 1e6 * best, "of_sgemm_rate": operations / best / peak}
 
 
 def plot(results):
@@ -229,4 +229,4 @@ if __name__ == "__main__":
             )
         if title == "sizes":
             plot(results[title])
-    save("speed", results)
+        save("speed", results)

@@ -84,7 +84,7 @@ def sizer(
     n_bandwidths: int = 50,
     scale: str = "log",
     grid: Any = 256,
-    rule: str | int = "blocks",
+    rule: str | int = "bootstrap",
     alpha: float = 0.05,
     n_resamples: int = 500,
     rng: Any = None,

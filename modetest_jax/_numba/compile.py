@@ -8,7 +8,7 @@ import numba
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile without the GIL, so that plain threads use every core."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:

@@ -24,7 +24,7 @@ def overview(x: Any, name: str, counts: Any, alpha: float, max_modes: int, **opt
     mt.excess_mass_curves(x, k, **data).plot(axes[0, 2])
     mt.mode_tree(x, **data).plot(axes[1, 0])
     mt.mode_forest(x, rng=options["rng"], **data).plot(axes[1, 1])
-    mt.sizer(x, **data).plot(axes[1, 2])
+    mt.sizer(x, rng=options["rng"], **data).plot(axes[1, 2])
     if len(chosen.pvalues):
         test = mt.modetest(x, max(1, len(chosen.pvalues) - 1), **data, **options)
         plot_null(test, axes[0, 1])
