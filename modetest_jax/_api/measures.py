@@ -64,7 +64,7 @@ def excess_mass(
     is (statistic, bound), and the exact statistic lies between the statistic and
     the statistic plus the bound. Other arguments are as in `modetest`.
 
-    >>> excess_mass([0, 1, 2, 10, 11, 12])
+    >>> round(excess_mass([0, 1, 2, 10, 11, 12]), 12)
     0.4
     """
     k = arguments.integer("k", k, arguments.MAX_K)
