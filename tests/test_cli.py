@@ -204,10 +204,15 @@ def test_ctrl_c_leaves_the_old_output(tmp_path, rng):
         "-o",
         tmp_path / "out.csv",
     ]
-    with subprocess.Popen(
-        [sys.executable, "-m", "modetest_jax", *flags], stderr=subprocess.PIPE
-    ) as process:
-        time.sleep(6)
+    # A test runner started in the background hands its children an ignored SIGINT.
+    code = (
+        "import signal, modetest_jax._cli.commands, modetest_jax._cli.main as cli;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); print(flush=True); cli.main()"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, *flags], **pipes) as process:
+        process.stdout.readline()
+        time.sleep(3)
         process.send_signal(signal.SIGINT)
         try:
             assert process.communicate(timeout=60)[1] == b"modetest-jax: error: interrupted\n"
