@@ -50,13 +50,13 @@ def test_is_twice_the_dip(backend, rng):
     np.testing.assert_allclose(mt.dip(samples, backend=backend), expected, rtol=0, atol=5e-11)
 
 
-@pytest.mark.parametrize("n", [20_000, 20_001, 10**6])
+@pytest.mark.parametrize("n", [20_000, 10**6])
 def test_large_samples_are_exact(n, rng):
     x = rng.normal(size=n)
     assert mt.dip(x) == pytest.approx(diptest.dipstat(x), abs=1e-12)
 
 
-def test_merged_gaps_change_nothing(rng):
+def test_merged_and_thinned_gaps_change_nothing(rng):
     regular = stats.norm.ppf((np.arange(3000) + rng.uniform(0.48, 0.52, 3000)) / 3000)
     for x in (regular, rng.normal(size=30_000)):
         assert mt.excess_mass(x, 2) == pytest.approx(mt.excess_mass(x, 2, backend="jax"), abs=1e-12)

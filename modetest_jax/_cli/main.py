@@ -1,6 +1,8 @@
 """Arguments and error handling. Nothing heavy is imported before a command runs."""
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import sys
@@ -122,6 +124,10 @@ def _say(kind: str, message: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
+    if argv is None:
+        # The process is ours. Scanning JAX's and Numba's objects is a quarter of a short run.
+        gc.set_threshold(50_000, 50, 50)
+        atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

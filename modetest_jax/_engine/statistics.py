@@ -68,11 +68,13 @@ class ExcessMass:
         n, table = rows.n, rows.null.table
 
         def task(part: Indices) -> Any:
-            if table is not None and not self.approximate:
-                tests, streams = rows.tests[part], rows.streams[part]
-                return loops.null_excess_masses(*table, rows.batch.n, k, tests, streams, at[part])
-            compute = loops.grid_excess_masses if self.approximate else loops.excess_masses
-            return compute(np.require(rows.x(part), requirements=("C", "W")), n[part], k)
+            if table is None:
+                x = np.require(rows.x(part), requirements=("C", "W"))
+                return loops.excess_masses(x, n[part], k, at[part], self.approximate)
+            draws = rows.tests[part], rows.streams[part]
+            return loops.null_excess_masses(
+                *table, rows.batch.n, k, *draws, at[part], self.approximate
+            )
 
         return on_threads(task, rows)
 

@@ -12,9 +12,11 @@ from modetest_jax._kernels import kde
 from modetest_jax._kernels import spectrum as sp
 from modetest_jax._kernels.batching import Fetch, batched, join_rows, map_refining
 from modetest_jax._kernels.modes import count_on_grid, transform_near
+from modetest_jax._kernels.programs import on_accelerator
 
 _CANDIDATES, _SURVEY = 2, 15
 _LEAST_ZOOM = 1.15
+_CPU_SEARCH_ROWS = 16  # More save nothing a row, and a lone sample pays for all of them.
 _WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
 BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
 _MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
@@ -183,12 +185,13 @@ def map_search(kernel: Any, fetch: Fetch, rows: NDArray[np.intp], width: int, k:
 
     A wide bracket is enough for most rows. The rest are searched again with a tight one.
     """
+    most_rows = None if on_accelerator() else _CPU_SEARCH_ROWS
 
     def search(rows: NDArray[np.intp], tolerance: float) -> Any:
         def with_tolerance(part: NDArray[np.intp]) -> list[Any]:
             return [*fetch(part), np.full(len(part), tolerance)]
 
-        return map_refining(kernel, with_tolerance, rows, width, grid_size(k))[0]
+        return map_refining(kernel, with_tolerance, rows, width, grid_size(k), most_rows)[0]
 
     result = search(rows, _WIDE)
     again = np.flatnonzero(~result.settled)

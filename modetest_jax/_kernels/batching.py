@@ -13,10 +13,11 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from modetest_jax._kernels.programs import Kernel, on_accelerator
+from modetest_jax._kernels.programs import Kernel, on_accelerator, usable_cores
 
 T = TypeVar("T")
 Fetch = Callable[[NDArray[np.intp]], Sequence[Any]]
@@ -32,7 +33,11 @@ def batched(kernel: Callable[..., Any]) -> Kernel:
     """Vmap a one-sample function over all its positional arguments."""
 
     def over_rows(*rows: Any, **options: Any) -> Any:
-        return jax.vmap(functools.partial(kernel, **options))(*rows)
+        if len(jax.tree.leaves(rows)[0]) > 1:
+            return jax.vmap(functools.partial(kernel, **options))(*rows)
+        # Without vmap, loops are quicker to trace, to compile and to run.
+        result = kernel(*jax.tree.map(lambda leaf: leaf[0], rows), **options)
+        return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), result)
 
     over_rows.__name__ = kernel.__name__
     return Kernel(kernel, over_rows)
@@ -60,8 +65,7 @@ def thread_count() -> int:
         return int(setting)
     if on_accelerator():
         return 2 * jax.local_device_count()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
+    return usable_cores()
 
 
 @functools.cache
@@ -131,7 +135,7 @@ def map_refining(
     rows: NDArray[np.intp],
     width: int,
     size: int,
-    chunk: int | None = None,
+    most_rows: int | None = None,
     **static: Any,
 ) -> tuple[Any, NDArray[np.bool_]]:
     """`map_rows` for kernels that return (result, whether the grid was fine enough).
@@ -139,14 +143,15 @@ def map_refining(
     Rows that need it run again on a grid of four times the `size`. Results that
     grow with the grid are padded with their last column.
     """
-    at_once = chunk or chunk_rows(max(width, size)) * (
-        2 if static.get("coarse") else 1
-    )  # Half the bytes.
+    at_once = chunk_rows(max(width, size)) * (2 if static.get("coarse") else 1)  # Half the bytes.
+    at_once = min(at_once, most_rows or at_once)
     result, fine = map_rows(kernel, fetch, rows, at_once, size=size, **static)
     if fine.all() or 4 * size > LARGEST_GRID:
         return result, fine
     again = np.flatnonzero(~fine)
-    better, fine[again] = map_refining(kernel, fetch, rows[again], width, 4 * size, chunk, **static)
+    better, fine[again] = map_refining(
+        kernel, fetch, rows[again], width, 4 * size, most_rows, **static
+    )
     return join_rows([(np.arange(len(rows)), result), (again, better)]), fine
 
 

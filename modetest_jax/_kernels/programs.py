@@ -22,10 +22,18 @@ import numpy as np
 
 from modetest_jax._files import replacing
 
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,  # Halves the time to compile.
     "xla_cpu_multi_thread_eigen": False,  # Chunks already occupy every core.
     "xla_cpu_prefer_vector_width": 512,
+    # On the first run ever, Numba is compiling on the remaining core.
+    "xla_cpu_parallel_codegen_split_count": max(1, min(32, usable_cores() - 1)),
 }
 
 

@@ -81,7 +81,7 @@ class Batch:
         z, support = self.in_units_of(h)
         fetch = rows_of(z, self.n, k, support)
         size = table_size(self.width)
-        options = {"capacity": capacity(k), "chunk": 1 if self.alone else None}
+        options = {"capacity": capacity(k), "most_rows": 1 if self.alone else None}
         return map_refining(turning_rows, fetch, self.rows, self.width, size, **options)[0]
 
 

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
+
+# No kernel allocates, so none needs reference counts; they are slow to compile.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile without the GIL, so that plain threads use every core."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+def compiled(function: Callable[..., Any]) -> Any:
+    """A cached loop for Python to call. It drops the GIL, so that plain threads use every core."""
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Neither the package nor the user's cache is writable.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # Neither the package nor the user's cache is writable.
-            return numba.njit(**options)(function)
 
-    return decorate
+def inner(function: Callable[..., Any]) -> Any:
+    """A function for compiled code alone, which is cached as part of its callers."""
+    return register_jitable(**_OPTIONS)(function)

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from modetest_jax._numba.compile import compiled
+from modetest_jax._numba.compile import compiled, inner
 
 Floats = NDArray[np.floating]
 Integers = NDArray[np.integer]
 
 
-@compiled()
+@inner
 def _hull(x: Floats, low: int, high: int, side: int, corners: Integers, heights: Floats) -> int:
     """The convex minorant (side 1) or concave majorant (side -1) of the points (x_i, i).
 
@@ -31,7 +31,7 @@ def _hull(x: Floats, low: int, high: int, side: int, corners: Integers, heights:
     return size
 
 
-@compiled()
+@compiled
 def _narrow(x: Floats, n: Integers, corners: Integers, heights: Floats, out: Floats) -> None:
     under, over, below, above = corners[0], corners[1], heights[0], heights[1]
     for row in range(len(x)):

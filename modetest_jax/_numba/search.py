@@ -4,201 +4,169 @@ The notation and the bound are those of `modetest_jax._kernels.excess_mass`.
 Open spans of levels wait on a stack, one row each.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from modetest_jax._kernels.excess_mass import FIRST_LEVELS, GRID_LEVELS, PEAK_WINDOWS
-from modetest_jax._numba.compile import compiled
-from modetest_jax._numba.sweep import LANES, sweep
+from modetest_jax._numba.compile import inner
+from modetest_jax._numba.sweep import new_table, sweep
+from modetest_jax._numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
+from modetest_jax._numba.vectors import LANES, full, load, smaller, store
 
 Floats = NDArray[np.floating]
+Work = tuple[Marks, Floats, Floats, Floats, Floats]
+Node = tuple[float, float, float, float]  # A level, M_k, its length and M_{k+1}.
 
-# A span's row: two nodes of (level, M_k, length, M_{k+1}), then these fields.
-_RIGHT, _BOUND, _CROSSING, _START, _SIZE, SPAN_FIELDS = 4, 8, 9, 10, 11, 12
-_FLOAT32_ROUNDS = 6
-_MERGE_FROM = 20_000  # From this n, a merged list repays its making even for random data.
+# A span's row: its left and right nodes, then these fields.
+_RIGHT, _BOUND, _CROSSING, _START, _STOP, _FIELDS = 4, 8, 9, 10, 11, 12
+_BEYOND = 1e300  # A level past every breakpoint.
+_SHARES = np.concatenate([FIRST_LEVELS, [np.inf], GRID_LEVELS, [np.inf]])
 
 
-@compiled()
-def _peak_density(x: Floats, n: int) -> float:
-    window = max(1, min(n - 1, int(1.5 * n**0.65)))
-    narrowest = x[n - 1] - x[0]
+def new_work(n: int, k: int) -> Work:
+    """Marks, counts, gaps, the sweep's table and the stack."""
+    # Merged lists of gaps shrink by a third in turn, so all of them fit in three times the first.
+    # Every open span holds a breakpoint of M_k, and there are at most n of them.
+    spans = np.empty((n + 8 * LANES, _FIELDS))
+    return new_marks(n), np.empty(3 * n), np.empty(3 * n), new_table(k), spans
+
+
+@inner
+def _peak_density(padded: Floats, n: int) -> float:
+    window = min(n - 1, int(1.5 * n**0.65))
+    narrowest = padded[MARGIN + n - 1] - padded[MARGIN]
     for j in range(PEAK_WINDOWS):
-        i = j * (n - 1 - window) // (PEAK_WINDOWS - 1)
-        width = x[i + window] - x[i]
+        i = np.uintp(MARGIN + j * (n - 1 - window) // (PEAK_WINDOWS - 1))
+        width = padded[i + np.uintp(window)] - padded[i]
         if 0 < width < narrowest:
             narrowest = width
     return window / max(narrowest, 1e-290)
 
 
-@compiled()
-def _push(spans: Floats, depth: int, nodes: Floats, floor: float, rounding: float, k: int) -> int:
-    """Stack the span between the two nodes in `nodes` if D may pass `floor` inside it."""
-    width = nodes[_RIGHT] - nodes[0]
-    bend = nodes[2] - nodes[_RIGHT + 2]
-    bound = max(nodes[3] - nodes[1], nodes[_RIGHT + 3] - nodes[_RIGHT + 1])
-    crossing = nodes[0] + width / 2
-    inside = False
-    if bend > 0 and width > 0:
-        step = (nodes[1] - nodes[_RIGHT + 1] - nodes[_RIGHT + 2] * width) / bend
-        inside = nodes[0] < nodes[0] + step < nodes[_RIGHT]
-        if inside:
-            crossing = nodes[0] + step
-            chord = nodes[3] + (nodes[_RIGHT + 3] - nodes[3]) * (step / width)
-            bound = max(bound, min(chord - nodes[1] + nodes[2] * step, nodes[3] / (k + 1)))
-    bound += rounding * (nodes[3] + 2)
-    if bound <= floor or not (inside or rounding > 0):
-        return depth
-    for field in range(SPAN_FIELDS):
-        spans[depth, field] = nodes[field]
-    spans[depth, _BOUND], spans[depth, _CROSSING] = bound, crossing
-    return depth + 1
+@inner
+def _bound(left: Node, right: Node, k: int) -> tuple[float, float]:
+    """The most that D reaches between two nodes, and where; 0 if M_k does not bend there."""
+    level, fewer, length, more = left
+    width, bend = right[0] - level, length - right[2]
+    step = (fewer - right[1] - right[2] * width) / bend
+    if not (bend > 0 and level < level + step < right[0]):
+        return 0.0, 0.0
+    chord = more + (right[3] - more) * (step / width)
+    return min(chord - fewer + length * step, more / (k + 1)), level + step
 
 
-@compiled()
-def _merge_runs(counts: Floats, gaps: Floats, spans: Floats, bottom: int, top: int) -> None:
-    """Give the spans from `bottom` to `top` a shorter list of gaps, if it saves a third.
+@inner
+def _merge_runs(counts: Floats, gaps: Floats, span: Floats) -> None:
+    """Give a span a shorter list of gaps, if that saves a third.
 
     No optimal interval ends inside a run of gaps that all gain, or all lose, at
-    every level of the spans. Merging them keeps very regular samples, whose D is
+    every level of the span. Merging them keeps very regular samples, whose D is
     flat over thousands of breakpoints, from taking quadratic time.
     """
-    start, size = int(spans[bottom, _START]), int(spans[bottom, _SIZE])
-    low, high = np.inf, 0.0
-    for row in range(bottom, top):
-        low, high = min(low, spans[row, 0]), max(high, spans[row, _RIGHT])
-    if top - bottom > 1 and high > 1.25 * low:
-        return
-    first = end = start + size
-    previous = 0
+    start, first = np.intp(span[_START]), np.intp(span[_STOP])
+    end, previous = first, 0
     for i in range(start, first):
-        gains = counts[i] >= high * gaps[i]
-        sign = 1 if gains else -1 if counts[i] <= low * gaps[i] else 0
+        count, gap = counts[i], gaps[i]
+        sign = 1 if count >= span[_RIGHT] * gap else -1 if count <= span[0] * gap else 0
         if sign != 0 and sign == previous:
-            counts[end - 1] += counts[i]
-            gaps[end - 1] += gaps[i]
-        elif end - first >= 2 * size // 3:
+            counts[end - 1] += count
+            gaps[end - 1] += gap
+        elif 3 * (end + 1 - first) > 2 * (first - start):
             return
         else:
-            counts[end], gaps[end] = counts[i], gaps[i]
+            counts[end], gaps[end] = count, gap
             end += 1
         previous = sign
-    for row in range(bottom, top):
-        spans[row, _START], spans[row, _SIZE] = first, end - first
+    span[_START], span[_STOP] = first, end
 
 
-@compiled(inline="always")
-def _place(low: float, crossing: float, high: float, rank: int, lanes: int) -> float:
-    """The level of lane `rank` among a span's `lanes`; the middle one takes the crossing."""
-    middle = lanes // 2
-    if rank <= middle:
-        return crossing - (crossing - low) * ((middle - rank) / (middle + 1))
-    return crossing + (min(high, 4 * crossing) - crossing) * ((rank - middle) / (lanes - middle))
+@inner
+def _take_spans(spans: Floats, depth: int, floor: float, table: Floats) -> tuple[int, int]:
+    """Move spans that share a list of gaps to the stack's last rows, and give them the lanes.
 
-
-@compiled()
-def on_grid(x: Floats, n: int, k: int, counts: Floats, gaps: Floats, table: Floats) -> float:
-    """The largest D on the fixed grid of levels."""
-    for i in range(n - 1):
-        gaps[i] = x[i + 1] - x[i]
-    peak, best = _peak_density(x, n), 0.0
-    for first in range(0, len(GRID_LEVELS), LANES):
-        for lane in range(LANES):
-            beyond = first + lane >= len(GRID_LEVELS)
-            table[0, lane] = 1e300 if beyond else peak * GRID_LEVELS[first + lane]
-        sweep(counts, gaps, 0, n - 1, k, table)
-        for lane in range(LANES):
-            best = max(best, table[3, lane] - table[1, lane])
-    return best
-
-
-@compiled()
-def search(
-    x: Floats,
-    n: int,
-    k: int,
-    threshold: float,
-    counts: Floats,
-    gaps: Floats,
-    table: Floats,
-    spans: Floats,
-) -> float:
-    """The maximum of D for sorted `x[:n]`, or a value on the same side of `threshold`.
-
-    A NaN threshold asks for the maximum itself. With float32 work arrays the
-    result is NaN unless the side is certain despite rounding.
+    Returns the new depth and their number.
     """
-    single, exact = gaps.itemsize == 4, np.isnan(threshold)
-    # Each of n additions errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
-    rounding = 4 * n * 2.0**-24 if single else 0.0
-    tolerance = 2e-14 * n
-    for i in range(n - 1):
-        gaps[i] = x[i + 1] - x[i]
-    peak = _peak_density(x, n)
-    beyond = 1e30 if single else 1e300
-    if single and not peak < 1e20:
-        return np.nan
-    for lane in range(LANES - 1):
-        table[0, lane] = peak * FIRST_LEVELS[lane]
-    table[0, LANES - 1] = beyond
+    base, start, taken = len(spans) - LANES, spans[depth - 1, _START], 0
+    while depth > 0 and taken < LANES and spans[depth - 1, _START] == start:
+        depth -= 1
+        if spans[depth, _BOUND] > floor:
+            for field in range(_FIELDS):
+                spans[base + taken, field] = spans[depth, field]
+            taken += 1
+    for number in range(taken):
+        span, first = spans[base + number], number * LANES // taken
+        lanes, crossing = (number + 1) * LANES // taken - first, span[_CROSSING]
+        middle = lanes // 2  # This lane takes the crossing.
+        down = (crossing - span[0]) / (middle + 1)
+        up = (min(span[_RIGHT], 4 * crossing) - crossing) / (lanes - middle)
+        for rank in range(lanes):
+            table[0, first + rank] = crossing + (rank - middle) * (up if rank > middle else down)
+    return depth, taken
 
-    # The last rows of the stack hold the spans of the current pass.
-    base = len(spans) - LANES - 1
-    nodes = spans[base + LANES]
-    spans[base, 0], spans[base, 2] = 0.0, x[n - 1] - x[0]
-    spans[base, 1] = spans[base, 3] = n - 1
-    spans[base, _RIGHT] = 0.0
-    start, size, taken, depth, best = 0, n - 1, 1, 0, 0.0
 
-    for _ in range(_FLOAT32_ROUNDS if single else 64 * n + 1024):
-        sweep(counts, gaps, start, size, k, table)
-        for lane in range(LANES):
-            value, error = float(table[3, lane] - table[1, lane]), rounding * (table[3, lane] + 2)
-            if value - error >= threshold:
-                return value
-            best = max(best, value)
-        if single and best >= threshold:
+@inner
+def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, work: Work) -> float:
+    """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
+
+    The sample is `padded[MARGIN:][:n]`. With `on_grid`, only the fixed levels count.
+    """
+    marks, counts, gaps, table, spans = work
+    peak, tolerance, base = _peak_density(padded, n), 2e-14 * n, len(spans) - LANES
+    exact, best = threshold != threshold, 0.0
+    # Only values of D from `least` up are sought. Random samples nearly all pass this guess.
+    least = 0.25 * math.sqrt(n) if exact else threshold
+    while True:
+        reach = np.intp(min(max(least, 0.0), float(LONGEST_REACH)))
+        start, stop = np.intp(0), thin(padded, n, reach, marks, counts, gaps)
+        first = spans[base]
+        first[0], first[2] = 0.0, padded[MARGIN + n - 1] - padded[MARGIN]
+        first[1] = first[3] = n - 1
+        first[_RIGHT] = 0.0
+        depth, taken, shares = np.intp(0), 1, LANES if on_grid else 0
+        for passes in range(64 * n + 1024):
+            if on_grid or passes == 0:
+                store(table, 0, smaller(load(_SHARES, shares) * peak, full(_BEYOND)))
+                shares += LANES
+            sweep(counts, gaps, start, stop, k, table)
+            for lane in range(LANES):
+                best = max(best, table[3, lane] - table[1, lane])
+            if best >= threshold or shares == len(_SHARES):
+                break
+            if on_grid:
+                continue
+            floor = max(best + tolerance, least - tolerance)
+            if depth + 2 * LANES > base:
+                return np.nan
+            for number in range(taken):
+                span, end = spans[base + number], (number + 1) * LANES // taken
+                left = span[0], span[1], span[2], span[3]
+                for lane in range(number * LANES // taken, end + 1):
+                    right = span[_RIGHT], span[_RIGHT + 1], span[_RIGHT + 2], span[_RIGHT + 3]
+                    if lane < end:
+                        right = table[0, lane], table[1, lane], table[2, lane], table[3, lane]
+                    bound, crossing = _bound(left, right, k)
+                    if bound > floor:
+                        row = spans[depth]
+                        row[0], row[1], row[2], row[3] = left
+                        row[_RIGHT], row[_RIGHT + 1], row[_RIGHT + 2], row[_RIGHT + 3] = right
+                        row[_BOUND], row[_CROSSING] = bound, crossing
+                        row[_START], row[_STOP] = start, stop
+                        depth += 1
+                    left = right
+            while depth > 0 and spans[depth - 1, _BOUND] <= floor:
+                depth -= 1
+            if depth == 0:
+                break
+            top = spans[depth - 1]
+            crowded = depth > LANES and spans[depth - 1 - LANES, _START] == top[_START]
+            if crowded and top[_STOP] - top[_START] > 256:
+                _merge_runs(counts, gaps, top)
+            start, stop = np.intp(top[_START]), np.intp(top[_STOP])
+            depth, taken = _take_spans(spans, depth, floor, table)
+        else:
             return np.nan
-        floor = best + tolerance if exact else threshold - tolerance
-        if depth + 2 * LANES > base:
-            return np.nan
-
-        nodes[_START], nodes[_SIZE] = start, size
-        for span in range(taken):
-            for field in range(4):
-                nodes[field] = spans[base + span, field]
-            for lane in range(span * LANES // taken, (span + 1) * LANES // taken):
-                for field in range(4):
-                    nodes[_RIGHT + field] = table[field, lane]
-                depth = _push(spans, depth, nodes, floor, rounding, k)
-                for field in range(4):
-                    nodes[field] = table[field, lane]
-            for field in range(_RIGHT, 2 * _RIGHT):
-                nodes[field] = spans[base + span, field]
-            if nodes[_RIGHT] > 0:
-                depth = _push(spans, depth, nodes, floor, rounding, k)
-
-        while depth > 0 and spans[depth - 1, _BOUND] <= floor:
-            depth -= 1
-        if depth == 0:
+        if not (exact and best < least):
             return best
-        crowded = depth > LANES and spans[depth - 1 - LANES, _START] == spans[depth - 1, _START]
-        if not single and crowded and spans[depth - 1, _SIZE] > 256:
-            _merge_runs(counts, gaps, spans, depth - 1, depth)
-        elif exact and n > _MERGE_FROM and spans[depth - 1, _START] == 0:
-            _merge_runs(counts, gaps, spans, 0, depth)
-        start, size, taken = int(spans[depth - 1, _START]), int(spans[depth - 1, _SIZE]), 0
-        while depth > 0 and taken < LANES and spans[depth - 1, _START] == start:
-            depth -= 1
-            if spans[depth, _BOUND] > floor:
-                for field in range(SPAN_FIELDS):
-                    spans[base + taken, field] = spans[depth, field]
-                taken += 1
-        for span in range(taken):
-            row, first = base + span, span * LANES // taken
-            lanes = (span + 1) * LANES // taken - first
-            for rank in range(lanes):
-                table[0, first + rank] = _place(
-                    spans[row, 0], spans[row, _CROSSING], spans[row, _RIGHT], rank, lanes
-                )
-    return np.nan
+        least = best
