@@ -65,9 +65,9 @@ def count_modes(
     x = _sample(x)
     z, scale, support = _standardised(jnp.concatenate([x, x]) if len(x) == 1 else x, support)
     size = grid_size or max(4096, 1 << (26 * len(z)).bit_length())
-    h = jnp.asarray(bandwidth / scale, x.dtype)[None]
-    counts, fine = _modes.count_modes(z, jnp.asarray(len(z)), h, support, _FEWEST_CELLS, size=size)
-    return _finite(x, jnp.where(fine & (h[0] > 0), counts[0], -1), -1)
+    h = jnp.asarray(bandwidth / scale, x.dtype)
+    count, fine = _modes.count_modes(z, jnp.asarray(len(z)), h, support, _FEWEST_CELLS, size=size)
+    return _finite(x, jnp.where(fine & (h > 0), count, -1), -1)
 
 
 def critical_bandwidth(

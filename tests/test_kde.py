@@ -47,6 +47,32 @@ def test_a_support_counts_only_the_modes_inside(support, rng):
         assert below > 1 >= above
 
 
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_support_gives_the_first_crossing_though_modes_drift_back_in(k, rng):
+    x, support, returns = rng.normal(size=(40, 60)), (-1.0, 1.0), 0
+    grid = np.linspace(*support, 400)
+    for column, h in zip(x.T, mt.critical_bandwidth(x, k, support=support), strict=True):
+        factors = np.concatenate([np.geomspace(0.2, 0.99, 40), np.geomspace(1.00001, 3, 25)])
+        rising = np.array([oracles.kde(column, h * factor, grid, 1) > 0 for factor in factors])
+        counts = (rising[:, :-1] & ~rising[:, 1:]).sum(1)
+        assert counts[:40].min() > k >= counts[40]
+        returns += counts[40:].max() > k
+    assert returns > 0
+
+
+@pytest.mark.parametrize("mirror", [1, -1])
+def test_a_value_on_an_edge_follows_its_neighbours_pull(mirror):
+    def both(x, support, h):
+        x, support = mirror * np.array(x), sorted(mirror * np.array(support))
+        return mt.count_modes(x, h, support=support), mt.critical_bandwidth(x, support=support)
+
+    assert both([0, 2], (0, 2), 0.01) == (2, pytest.approx(1))
+    # The value at 0 is pulled inside, and only the nearer one at -1 pulls it outside.
+    inward, outward = [-50, 0, 5, 5.5], [-1, 0, 5, 5.5]
+    assert both(inward, (0, 9), 0.01) == (3, pytest.approx(mt.critical_bandwidth(inward[1:])))
+    assert both(outward, (0, 9), 0.01) == (2, pytest.approx(0.25))
+
+
 @pytest.mark.parametrize("kind", HARD)
 def test_counts_match_direct_summation(kind, rng):
     x, widths = HARD[kind](rng), np.geomspace(0.011, 30, 7)

@@ -48,6 +48,8 @@ def programs():
         test(calibration=Density(lambda t, x, k: jnp.exp(-t * t)), statistic=lambda x, k: x[0])
         test(calibration=Quantile(lambda u, x, k: u))
         test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
+        test(method="HY", support=(-1.5, 1.5), n_resamples=99)
+        mt.count_modes(x, 0.5)
         mt.null_density(x).pdf(x)
         mt.critical_bandwidth(large)
         for tool in (mt.locate_modes, mt.mode_tree, mt.sizer, mt.excess_mass_curves):
@@ -77,7 +79,12 @@ def test_searches_loop_on_the_device(programs):
 
 def test_bulk_work_is_float32(programs):
     coarse = {key[0].function.__name__: text for key, text in programs.items() if key[2]}
-    assert set(coarse) == {"excess_mass_rows", "count_modes", "fisher_marron_side_rows"}
+    assert set(coarse) == {
+        "excess_mass_rows",
+        "verdict_rows",
+        "bracketed_rows",
+        "fisher_marron_side_rows",
+    }
     for text in coarse.values():
         assert not re.search(r"stablehlo\.fft.*f64", text)
     assert not re.search(r"stablehlo\.while.*x16xf64", coarse["excess_mass_rows"])

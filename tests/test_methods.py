@@ -62,6 +62,7 @@ def test_a_batch_equals_its_samples(method, rng):
     batch = mt.modetest(samples, method=method, **QUICK)
     singles = [mt.modetest(x, method=method, **QUICK) for x in samples]
     assert batch.statistic.tolist() == [single.statistic for single in singles]
+    np.testing.assert_array_equal(batch.bandwidth, [single.bandwidth for single in singles])
     assert batch.pvalue[0] == singles[0].pvalue
 
 
@@ -138,6 +139,14 @@ def test_hall_york_gives_the_smallest_level_that_rejects():
     levels = np.arange(1, 1000) / 1000
     above = result.null_distribution >= hall_york_factor(levels)[:, None] * result.statistic
     assert result.pvalue == levels[np.argmax((1 + above.sum(1)) / 1000 <= levels)]
+
+
+@pytest.mark.parametrize("correction", ["polynomial", 0.05])
+def test_hall_yorks_shortcuts_hold_where_the_count_is_not_monotone(correction, rng):
+    x = rng.normal(size=(40, 6))
+    options = {"method": "HY", "support": (-1, 1), "correction": correction, "n_resamples": 300}
+    full = mt.modetest(x, keep_null=True, rng=0, **options)
+    assert np.array_equal(mt.modetest(x, rng=0, **options).pvalue, full.pvalue)
 
 
 def test_hall_yorks_monte_carlo_correction_is_uniform_on_normals(rng):

@@ -5,6 +5,8 @@ import importlib
 import re
 import runpy
 import shlex
+import shutil
+from pathlib import Path
 
 import oracles
 import pytest
@@ -46,6 +48,27 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
     run(program / "not a directory")
     run(tmp_path)
     assert program.stat().st_size > 1000
+
+
+def test_a_read_only_install_caches_elsewhere_or_does_without(tmp_path):
+    package = tmp_path / "site" / "modetest_jax"
+    shutil.copytree(Path(mt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in the directory's place stops root too, which permissions would not.
+    (blocker := package / "_numba" / "__pycache__").touch()
+    code = """
+import numpy as np
+from modetest_jax._numba import modal_interval as m
+print(m.__file__, m.modal_intervals(np.array([[0, 4, 5, 6, 10.0]]), np.array([5])))
+print(len(m._narrow.stats.cache_hits))
+"""
+
+    def cache_hits(home):
+        env = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(home)) | {"NUMBA_CACHE_DIR": ""}
+        result, hits = oracles.run_python("-c", code, env=env, cwd=package.parent).splitlines()
+        assert result.startswith(str(package)) and result.endswith("[[4. 6.]]")
+        return int(hits)
+
+    assert [cache_hits(home) for home in (tmp_path, tmp_path, blocker)] == [0, 1, 0]
 
 
 def test_every_public_name_loads():

@@ -162,7 +162,7 @@ def count_modes(
 
     def compute(batch: Batch, positions: Indices) -> Floats:
         with np.errstate(over="ignore"):
-            h = np.clip(by_sample[positions] / batch.scale[:, None], 1e-300, 1e3).reshape(-1, 1)
+            h = np.clip(by_sample[positions] / batch.scale[:, None], 1e-300, 1e3).ravel()
         rows = np.repeat(batch.rows, each)
         # A fine grid while that is cheap; with thousands of modes, only a sufficient one.
         gaps = np.diff(batch.x)
@@ -175,7 +175,7 @@ def count_modes(
             return [x, n, h, support, cells]
 
         found, fine = map_refining(count_modes_rows, fetch, np.arange(len(h)), batch.width, 2048)
-        return np.where(fine, found[:, 0], np.nan).reshape(-1, each)
+        return np.where(fine, found, np.nan).reshape(-1, each)
 
     result = np.empty(len(sample))
     if each:

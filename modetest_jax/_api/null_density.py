@@ -89,7 +89,10 @@ def null_density(
     batch = one_sample(
         x, counts, replace(cleaning_for(test.k, nan_policy, support), exact_length=exact_length)
     )
-    null = test.calibration._fit(batch, test.k)
+    if isinstance(test.calibration, ACR):
+        null, patches = test.calibration._fit_with_patches(batch, test.k)
+    else:
+        null, patches = test.calibration._fit(batch, test.k), None
     if null.table is None:
         raise ValueError("A Sampler has no density; pass a Density or a Quantile.")
     if failure := check_null(null, 1)[0]:
@@ -97,10 +100,9 @@ def null_density(
     table = batch.in_data_units(np.asarray(null.table.knots))[0], null.table.cdf[0]
     h = np.nan if null.bandwidth is None else float(null.bandwidth[0])
     unit = h * float(batch.scale[0])
-    if not isinstance(test.calibration, ACR):
+    if patches is None:
         return NullDensity(unit, _table=table)
 
-    patches = test.calibration._patch(batch, test.k)[1]
     turns = jax.tree.map(lambda part: part[0, ..., : 2 * patches.n_modes[0] - 1], patches.turns)
     heights = np.exp(turns.cap.log_height) / unit
     with np.errstate(over="ignore"):  # The curvature alone can leave float64 in extreme units.

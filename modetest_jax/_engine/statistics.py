@@ -14,7 +14,13 @@ from jax import Array
 
 from modetest_jax._engine.rows import Rows
 from modetest_jax._kernels import excess_mass as em
-from modetest_jax._kernels.bandwidth import BINNING_ERROR, critical_rows, grid_size, map_search
+from modetest_jax._kernels.bandwidth import (
+    BINNING_ERROR,
+    bracketed_rows,
+    critical_rows,
+    grid_size,
+    map_search,
+)
 from modetest_jax._kernels.batching import (
     Fetch,
     batched,
@@ -24,11 +30,11 @@ from modetest_jax._kernels.batching import (
     map_rows,
     thread_count,
 )
+from modetest_jax._kernels.brackets import verdict_rows
 from modetest_jax._kernels.cramer import fisher_marron_rows, fisher_marron_side_rows
-from modetest_jax._kernels.modes import count_modes_rows
 from modetest_jax._kernels.programs import on_accelerator
 from modetest_jax._kernels.samples import Floats, Indices
-from modetest_jax._kernels.spectrum import COARSE_WIDTH, FEWEST_CELLS
+from modetest_jax._kernels.spectrum import COARSE_WIDTH
 from modetest_jax.calibrations._custom import checked
 
 Band = tuple[Floats, Floats] | None
@@ -84,28 +90,23 @@ class ExcessMass:
             return map_rows(
                 em.grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False
             )
-        fetch, values = rows.fetch(at), np.full(len(at), np.nan)
+
+        def search(part: Indices, coarse: bool = False) -> Any:
+            return map_rows(em.excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse)
+
         if rows.batch.width <= em.FLOAT32_LIMIT and not np.isnan(at).any():
-            values = map_rows(em.excess_mass_rows, fetch, rows.all, chunk, k=k, coarse=True)
-        close = np.flatnonzero(np.isnan(values))
-        if len(close):
-            values[close] = map_rows(em.excess_mass_rows, fetch, close, chunk, k=k, coarse=False)
-        return values
+            return _complete(np.array(search(rows.all, coarse=True)), search)
+        return np.asarray(search(rows.all))
 
 
-def _screened(kernel: Any, fetch: Fetch, rows: Rows, k: int) -> Any:
-    """A quick look at every row, in float32 where that is safe; NaN where it failed."""
-    width = rows.batch.width
-    result, fine = map_refining(
-        kernel, fetch, rows.all, width, grid_size(k), coarse=width <= COARSE_WIDTH
-    )
-    return np.where(fine[:, None], result, np.nan)
+def _quick_look(kernel: Any, fetch: Fetch, rows: Indices, width: int, k: int) -> tuple[Any, Any]:
+    """Run a kernel whose grid is float32 where that is safe; also, where the grid sufficed."""
+    return map_refining(kernel, fetch, rows, width, grid_size(k), coarse=width <= COARSE_WIDTH)
 
 
-def _settle(below: Any, above: Any, exact: Callable[[Indices], Any]) -> Floats:
-    """0 and inf for the rows known to be outside their band, and exact values for the rest."""
-    values, close = np.where(above, np.inf, 0), np.flatnonzero(~(below | above))
-    if len(close):
+def _complete(values: Floats, exact: Callable[[Indices], Any]) -> Floats:
+    """Replace each NaN by the exact value."""
+    if len(close := np.flatnonzero(np.isnan(values))):
         values[close] = exact(close)
     return values
 
@@ -113,16 +114,21 @@ def _settle(below: Any, above: Any, exact: Callable[[Indices], Any]) -> Floats:
 @dataclass(frozen=True)
 class CriticalBandwidth:
     def __call__(self, rows: Rows, k: int, band: Band = None) -> Floats:
-        def exact(part: Indices) -> Any:
-            fetch = rows.fetch(k, rows.support)
-            return map_search(critical_rows, fetch, part, rows.batch.width, k).bandwidth
+        width = rows.batch.width
+
+        def search(part: Indices) -> Any:
+            return map_search(critical_rows, rows.fetch(k, rows.support), part, width, k).bandwidth
 
         if band is None:
-            return exact(rows.all)
-        # The bandwidth exceeds h when there are more than k modes at h.
+            return search(rows.all)
         ends = np.stack([band[0] * (1 - BINNING_ERROR), band[1] * (1 + BINNING_ERROR)], axis=1)
-        counts = _screened(count_modes_rows, rows.fetch(ends, rows.support, FEWEST_CELLS), rows, k)
-        return _settle((counts <= k).all(1), (counts > k).all(1), exact)
+        fetch = rows.fetch(k, rows.support, ends)
+        verdict, fine = _quick_look(verdict_rows, fetch, rows.all, width, k)
+        values = np.select([verdict.below & fine, verdict.above & fine], [0, np.inf], np.nan)
+        if len(within := np.flatnonzero(verdict.within & fine)):
+            fetch = rows.fetch(k, rows.support, verdict.bracket)
+            values[within] = _quick_look(bracketed_rows, fetch, within, width, k)[0]
+        return _complete(values, search)
 
 
 @dataclass(frozen=True)
@@ -137,8 +143,9 @@ class CramerVonMises:
             return exact(rows.all)
         known = rows.null.bandwidth
         typical = np.full(len(rows.tests), 0.1) if known is None else known[rows.tests]
-        sides = _screened(fisher_marron_side_rows, rows.fetch(k, band[0], typical), rows, k)
-        return _settle(sides[:, 0] == 1, sides[:, 1] == 1, exact)
+        fetch = rows.fetch(k, band[0], typical)
+        sides, fine = _quick_look(fisher_marron_side_rows, fetch, rows.all, rows.batch.width, k)
+        return _complete(np.select(list(sides.T & fine), [0, np.inf], np.nan), exact)
 
 
 @batched

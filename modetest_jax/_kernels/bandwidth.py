@@ -1,8 +1,7 @@
-"""The critical bandwidth: zoom in on the grid, bracket it, then solve for it exactly."""
+"""The critical bandwidth: from a bracket on the grid to its exact value."""
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,13 +10,13 @@ from numpy.typing import NDArray
 from modetest_jax._kernels import kde
 from modetest_jax._kernels import spectrum as sp
 from modetest_jax._kernels.batching import Fetch, batched, join_rows, map_refining
-from modetest_jax._kernels.modes import count_on_grid, transform_near
+from modetest_jax._kernels.brackets import Bracket, Grid, narrow, zoom
+from modetest_jax._kernels.modes import clear_of_values, transform_near
 from modetest_jax._kernels.programs import on_accelerator
 
-_CANDIDATES, _SURVEY = 2, 15
-_LEAST_ZOOM = 1.15
 _CPU_SEARCH_ROWS = 16  # More save nothing a row, and a lone sample pays for all of them.
 _WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
+_WIDEST = 0.07  # The same where a failure is cheap. Hall and York's band reaches it in one round.
 BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
 _MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
 
@@ -27,13 +26,6 @@ class Critical(NamedTuple):
     location: Array  # Where the last extra mode merges away, or leaves the support.
     on_edge: Array  # Whether it leaves the support.
     settled: Array  # Whether the solver found the one change of count in its bracket.
-
-
-class _Bracket(NamedTuple):
-    low: Array
-    high: Array
-    low_count: Array
-    high_count: Array
 
 
 def _merger(c: list[Array], on_edge: Array) -> tuple[Array, Array]:
@@ -55,15 +47,16 @@ def _merger(c: list[Array], on_edge: Array) -> tuple[Array, Array]:
 
 
 def _nearest_event(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> tuple[Array, ...]:
-    """The grid position of the change in count that is nearest to `h`, and which edge it is on."""
+    """The change in count nearest to `h`: its grid position, its bandwidth and its edge."""
     grid = sp.on_grid(spectrum, h, (0, 1, 2, 3, 4))
-    size, cells, dtype = spectrum.size, h / spectrum.cell, grid[0].dtype
+    size, cells, dtype = spectrum.size, spectrum.cells(h), grid[0].dtype
     nodes = jnp.arange(size, dtype=dtype)
     if bounds is not None:
         edges = jnp.clip(bounds, 0, size - 1)
         near = jnp.round(edges).astype(jnp.int32)
         u, at = (edges - near) / cells, [values[near] for values in grid]
         at[1] += u * (at[2] + u * (at[3] / 2 + u * at[4] / 6))
+        at[2] += u * (at[3] + u * at[4] / 2)
         at[3] += u * at[4]
         grid = [jnp.concatenate(pair) for pair in zip(grid, at, strict=True)]
         nodes = jnp.concatenate([nodes, edges])
@@ -74,9 +67,11 @@ def _nearest_event(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> tup
     real = (grid[0] > 50 * sp.noise_floor(dtype)) & (jnp.abs(u) * cells < 1.5)
     real &= (jnp.abs(grid[1]) < grid[0]) & (jnp.abs(grid[2]) < 3 * grid[0])
     if bounds is not None:
-        real &= (place >= bounds[0]) & (place <= bounds[1])
+        # Of what crosses an edge, only a mode on its way out lowers the count.
+        leaves = (grid[2] < 0) & (jnp.where(edge == 0, -grid[3], grid[3]) > 0)
+        real &= (place >= bounds[0]) & (place <= bounds[1]) & ((edge < 0) | leaves)
     best = jnp.argmin(jnp.where(real & jnp.isfinite(t), jnp.abs(t), jnp.inf))
-    return place[best], edge[best]
+    return place[best], h * jnp.sqrt(1 + 2 * jnp.clip(t[best], -0.1, 0.1)), edge[best]
 
 
 def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple[Array, ...]:
@@ -96,6 +91,26 @@ def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple
     return place, h, left < 1e3 * enough
 
 
+def _solve(x: Array, w: Array, support: Array | None, grid: Grid, bracket: Bracket) -> Critical:
+    """The change of count in a narrow bracket; the bracket's upper end if it cannot be found."""
+    spectrum, bounds, used = grid
+    middle = bracket.low * jnp.sqrt(bracket.high / bracket.low)
+    position, guess, edge = _nearest_event(spectrum, middle, bounds)
+    # Measuring from a nearby value keeps precision in a cluster far from zero.
+    nearest = jnp.argmin(jnp.abs(spectrum.positions - position))
+    origin = used[nearest]
+    start = (position - spectrum.positions[nearest]) * spectrum.cell
+    if support is not None:
+        start = jnp.where(edge >= 0, support[jnp.maximum(edge, 0)] - origin, start)
+    guess = jnp.fmin(jnp.fmax(guess, bracket.low), bracket.high)
+    place, h, solved = _polish(x - origin, w, start, guess, edge >= 0)
+    solved &= (h > bracket.low * (1 - BINNING_ERROR)) & (h < bracket.high * (1 + BINNING_ERROR))
+    inside = (h > bracket.low * (1 - 2e-4)) & (h < bracket.high * (1 + 2e-4))
+    settled = solved & inside & (bracket.low_count - bracket.high_count == 1)
+    h = jnp.where(solved, h * (1 + _MARGIN), bracket.high)
+    return Critical(h, origin + jnp.where(solved, place, start), edge >= 0, settled)
+
+
 def critical_bandwidth(
     x: Array, w: Array, k: Array, support: Array | None, tolerance: Array | float, size: int
 ) -> tuple[Critical, Array]:
@@ -103,62 +118,30 @@ def critical_bandwidth(
 
     `tolerance` is the relative width of the bracket that the exact solver starts from.
     """
-    gaps = jnp.diff(x)
-    separate = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf)) / 10  # Every value is a mode by now.
-
-    def zoom(state: tuple) -> tuple:
-        old, _, rounds = state
-        spectrum, bounds, used = transform_near(x, w, old.low, support, size)
-        floor = sp.FEWEST_CELLS * spectrum.cell
-        count = count_on_grid(spectrum, floor, bounds)
-        return _Bracket(floor, old.low, count, old.low_count), (spectrum, bounds, used), rounds + 1
-
-    def can_zoom(state: tuple) -> Array:
-        b, _, rounds = state
-        progress = b.low * _LEAST_ZOOM < b.high
-        return (b.low_count <= k) & progress & (b.low > separate) & (rounds < 2000)
-
-    # No bandwidth over half the range has two modes.
-    top, one = jnp.where(x[-1] > x[0], 0.51 * (x[-1] - x[0]), 1), jnp.ones((), jnp.int32)
-    shapes = jax.eval_shape(lambda: transform_near(x, w, top, support, size))
-    blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
-    bracket, (spectrum, bounds, used), _ = lax.while_loop(
-        can_zoom, zoom, (_Bracket(top, 2 * top, one, one), blank, one)
-    )
+    bracket, grid, low_enough, exhausted = zoom(x, w, k, clear_of_values(x, w, support), size)
     found = (bracket.low_count > k) & (bracket.low < bracket.high)
-    never = ~found & ~(bracket.low > separate)
+    result = _solve(x, w, support, grid, narrow(grid, k, bracket, tolerance, tolerance))
+    h = jnp.where(found, result.bandwidth, jnp.where(exhausted, 0, jnp.nan))
+    return result._replace(bandwidth=h, settled=result.settled | ~found), low_enough | exhausted
 
-    def narrow(b: _Bracket, candidates: int = _CANDIDATES) -> _Bracket:
-        steps = jnp.arange(1, candidates + 1, dtype=x.dtype) / (candidates + 1)
-        inner = b.low * (b.high / b.low) ** steps
-        counts = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(inner)
-        counts = jnp.concatenate([b.low_count[None], counts, b.high_count[None]])
-        ladder = jnp.concatenate([b.low[None], inner, b.high[None]])
-        first = jnp.argmax(counts <= k)
-        return _Bracket(ladder[first - 1], ladder[first], counts[first - 1], counts[first])
 
-    def is_wide(b: _Bracket) -> Array:
-        return found & (b.high > b.low * (1 + jnp.maximum(tolerance, 1e-6)))
-
-    if support is not None:  # The count need not be monotone, so look closely for its first dip.
-        bracket = narrow(bracket, _SURVEY)
-    bracket = lax.while_loop(is_wide, narrow, bracket)
-    middle = bracket.low * jnp.sqrt(bracket.high / bracket.low)
-    position, edge = _nearest_event(spectrum, middle, bounds)
-    # Measuring from a nearby value keeps precision in a cluster far from zero.
-    nearest = jnp.argmin(jnp.abs(spectrum.positions - position))
-    origin = used[nearest]
-    start = (position - spectrum.positions[nearest]) * spectrum.cell
-    if support is not None:
-        start = jnp.where(edge >= 0, support[jnp.maximum(edge, 0)] - origin, start)
-    place, h, solved = _polish(x - origin, w, start, middle, edge >= 0)
-    solved &= (h > bracket.low * (1 - BINNING_ERROR)) & (h < bracket.high * (1 + BINNING_ERROR))
-    inside = (h > bracket.low * (1 - 2e-4)) & (h < bracket.high * (1 + 2e-4))
-    settled = ~found | (solved & inside & (bracket.low_count - bracket.high_count == 1))
-    h = jnp.where(solved, h * (1 + _MARGIN), bracket.high)
-    h = jnp.where(found, h, jnp.where(never, 0, jnp.nan))
-    location = origin + jnp.where(solved, place, start)
-    return Critical(h, location, edge >= 0, settled), found | never
+@batched
+def bracketed_rows(
+    x: Array,
+    n: Array,
+    k: Array,
+    support: Array | None,
+    bracket: Bracket,
+    *,
+    size: int,
+    coarse: bool,
+) -> tuple[Array, Array]:
+    """The critical bandwidth from a bracket over which the count is monotone, or NaN."""
+    w = kde.weights(x, n)
+    grid = transform_near(x, w, bracket.high, support, size, coarse)
+    result = _solve(x, w, support, grid, narrow(grid, k, bracket, _WIDEST, 3e-3))
+    fine = ~(sp.FEWEST_CELLS * grid[0].cell > bracket.low)
+    return jnp.where(result.settled & fine, result.bandwidth, jnp.nan), fine
 
 
 @batched

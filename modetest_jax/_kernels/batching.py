@@ -65,7 +65,8 @@ def thread_count() -> int:
         return int(setting)
     if on_accelerator():
         return 2 * jax.local_device_count()
-    return usable_cores()
+    # XLA hands work between its own threads, and a spare one of ours fills those waits.
+    return cores + 1 if (cores := usable_cores()) > 1 else 1
 
 
 @functools.cache

@@ -25,8 +25,9 @@ def condense_rows(x: Array, n: Array) -> tuple[Array, Array]:
     ends = jnp.searchsorted(index, jnp.arange(_BINS + 1, dtype=jnp.int32))
     count = jnp.diff(jnp.minimum(ends, n))
     mean, square, cube = (total(power) / jnp.maximum(count, 1) for power in (t, t * t, t * t * t))
-    variance = jnp.maximum(square - mean * mean, 0)
-    lean = jnp.where(variance > 1e-8, (cube - 3 * mean * square + 2 * mean**3) / (2 * variance), 0)
+    variance = square - mean * mean
+    variance = jnp.where(variance > 1e-8, variance, 0)  # Round-off must not split tied values.
+    lean = jnp.where(variance > 0, (cube - 3 * mean * square + 2 * mean**3) / (2 * variance), 0)
     reach = jnp.sqrt(lean * lean + variance)
     upper = (1 - lean / (reach + 1e-300)) / 2
     offsets = jnp.clip(jnp.stack([mean + lean - reach, mean + lean + reach], axis=1), 0, 1)

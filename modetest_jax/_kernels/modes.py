@@ -27,8 +27,9 @@ def _slope_profile(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> tup
     share a cell, as they do just under a critical bandwidth.
     """
     slope, bend = sp.on_grid(spectrum, h, (1, 2))
-    p0, m0 = slope - sp.noise_floor(slope.dtype), bend / spectrum.cells(h)
-    p1, m1 = jnp.roll(p0, -1), jnp.roll(m0, -1)
+    slope, bend = slope - sp.noise_floor(slope.dtype), bend / spectrum.cells(h)
+    # The cell that joins the grid's ends is far from every value, and is left out.
+    p0, p1, m0, m1 = slope[:-1], slope[1:], bend[:-1], bend[1:]
     b, a = 3 * (p1 - p0) - 2 * m0 - m1, 2 * (p0 - p1) + m0 + m1
     root = jnp.sqrt(jnp.maximum(b * b - 3 * a * m0, 0))
     q = -(b + jnp.where(b < 0, -root, root))
@@ -48,6 +49,24 @@ def count_on_grid(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> Arra
     return jnp.sum(falls[0] + falls[1] + falls[2], dtype=jnp.int32)
 
 
+def clear_of_values(x: Array, w: Array, support: Array | None) -> Array | None:
+    """Move each edge that lies on a value slightly, to the side away from that value's mode.
+
+    At small bandwidths the mode is closer to the edge than a grid can tell. The
+    neighbours' pull decides its side, and without any pull it is inside.
+    """
+    if support is None:
+        return None
+    nearest = x[jnp.argmin(jnp.abs(x - support[:, None]), axis=1)]
+    offsets = x - nearest[:, None]
+    gap = jnp.min(jnp.where((offsets != 0) & (w > 0), jnp.abs(offsets), jnp.inf), axis=1)
+    z = jnp.clip(3 * offsets / gap[:, None], -40, 40)
+    pulls, inward = w * z * jnp.exp(-z * z / 2), jnp.array([1, -1], x.dtype)
+    inside = inward * pulls.sum(1) >= -1e-9 * jnp.abs(pulls).sum(1)
+    on_value = (jnp.abs(nearest - support) < 1e-6 * gap) & (gap < jnp.inf)
+    return support + jnp.where(on_value, jnp.where(inside, -inward, inward) * 1e-3 * gap, 0)
+
+
 def transform_near(
     x: Array, w: Array, h: Array, support: Array | None, size: int, coarse: bool = False
 ) -> tuple[sp.Spectrum, Array | None, Array]:
@@ -56,25 +75,22 @@ def transform_near(
     if support is not None:
         x = jnp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
     spectrum = sp.transform(x, w, reach, size, coarse)
-    return spectrum, None if support is None else sp.to_grid(spectrum, x, support), x
+    return spectrum, None if support is None else sp.support_on_grid(spectrum, x, support), x
 
 
 def count_modes(
     x: Array,
     n: Array,
-    bandwidths: Array,
+    h: Array,
     support: Array | None,
     cells: Array | float,
     *,
     size: int,
-    coarse: bool = False,
 ) -> tuple[Array, Array]:
-    """Counts at a few similar bandwidths, and whether each spanned at least `cells` cells."""
-    spectrum, bounds, _ = transform_near(
-        x, kde.weights(x, n), bandwidths.max(), support, size, coarse
-    )
-    counts = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(bandwidths)
-    return counts, ~(bandwidths.min() < cells * spectrum.cell)
+    """The count at `h`, and whether that spanned at least `cells` cells."""
+    w = kde.weights(x, n)
+    spectrum, bounds, _ = transform_near(x, w, h, clear_of_values(x, w, support), size)
+    return count_on_grid(spectrum, h, bounds), ~(h < cells * spectrum.cell)
 
 
 count_modes_rows = batched(count_modes)
@@ -88,14 +104,15 @@ def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array,
     offsets, values = _slope_profile(spectrum, h, None)
     flips = [((values[i] > 0) != (values[i + 1] > 0)).astype(jnp.int32) for i in range(3)]
     passed = jnp.cumsum(flips[0] + flips[1] + flips[2])
-    wanted = wanted - (values[0][0] > 0)  # That rise may come just before the first node.
-    cell = jnp.minimum(jnp.searchsorted(passed, wanted), spectrum.size - 1)
+    early = values[0][0] > 0  # That rise may come just before the first node.
+    wanted = wanted - early
+    cell = jnp.minimum(jnp.searchsorted(passed, wanted), len(passed) - 1)
     t, v = (jnp.stack([field[cell] for field in fields]) for fields in (offsets, values))
     later = passed[cell] - wanted  # Changes in the same cell after the wanted one.
     flipped = (v[:3] > 0) != (v[1:] > 0)
     chosen = flipped & (jnp.triu(jnp.ones((3, 3), jnp.int32), 1) @ flipped == later)
     roots = t[:3] + (t[1:] - t[:3]) * v[:3] / jnp.where(flipped, v[:3] - v[1:], 1)
-    return cell + jnp.where(chosen, roots, 0).sum(0), passed[-1] // 2
+    return cell + jnp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2
 
 
 def find_roots(
@@ -134,7 +151,8 @@ def turning_points(
     x: Array, w: Array, spectrum: sp.Spectrum, k: Array, support: Array | None, capacity: int
 ) -> TurningPoints:
     """The turning points of a sample whose critical bandwidth for `k` is 1."""
-    bounds = None if support is None else sp.to_grid(spectrum, x, support)
+    support = clear_of_values(x, w, support)
+    bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
 
     def widen(state: tuple) -> tuple:
         # Binning error can bring back the mode that has only just merged.

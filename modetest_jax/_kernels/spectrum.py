@@ -50,17 +50,18 @@ def transform(
     index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
     t = positions - index
     powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
+    # Nothing wraps around: on a grid that is fine enough, the cells at either end are empty.
     m0, m1, m2, m3 = (
-        jnp.zeros((size, 4), dtype)
-        .at[index]
+        jnp.zeros((size + 3, 4), dtype)
+        .at[index + 2]
         .add(powers, mode="promise_in_bounds", wrap_negative_indices=False)
         .T
     )
     binned = (
-        jnp.roll(m0 - 3 * m1 + 3 * m2 - m3, -1)
-        + (4 * m0 - 6 * m2 + 3 * m3)
-        + jnp.roll(m0 + 3 * (m1 + m2 - m3), 1)
-        + jnp.roll(m3, 2)
+        (m0 - 3 * m1 + 3 * m2 - m3)[3:]
+        + (4 * m0 - 6 * m2 + 3 * m3)[2:-1]
+        + (m0 + 3 * (m1 + m2 - m3))[1:-2]
+        + m3[:-3]
     )
     sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(dtype)
     coefficients = jnp.fft.rfft(binned)
@@ -81,19 +82,51 @@ def on_grid(spectrum: Spectrum, h: Array | float, orders: tuple[int, ...]) -> li
     return results
 
 
+def _cos_and_sin(turns: Array) -> tuple[Array, Array]:
+    """By Taylor's series at a quarter of the angle, since XLA's own do not vectorise."""
+    angle = (turns - jnp.round(turns)) * (np.pi / 2)
+    cos = sin = jnp.ones_like(angle)
+    for order in range(14 if angle.dtype == np.float64 else 8, 0, -2):
+        cos = 1 - cos * angle**2 * (1 / (order * (order - 1)))
+        sin = 1 - sin * angle**2 * (1 / (order * (order + 1)))
+    sin *= angle
+    for _ in range(2):
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos, sin
+
+
+def slope_and_bend(spectrum: Spectrum, positions: Array, cells: Array) -> tuple[Array, Array]:
+    """f' and f'' in the units of `on_grid`, at a few positions (rows) and bandwidths (columns)."""
+    omega = frequencies(spectrum.size).astype(cells.dtype)
+    cos, sin = _cos_and_sin(positions[:, None] * (omega / (2 * np.pi)))
+    real = spectrum.real * cos - spectrum.imag * sin
+    imag = spectrum.real * sin + spectrum.imag * cos
+    gains = jnp.exp(-((cells[:, None] * omega) ** 2) / 2)
+    slope, bend = (
+        jnp.matmul(gains, terms.T, precision="highest").T * (-2 / spectrum.size)
+        for terms in (imag * omega, real * omega**2)
+    )
+    return slope * cells**2, bend * cells**3
+
+
 def noise_floor(dtype: np.dtype) -> float:
     """Values from `on_grid` under this are round-off, and have no sign."""
     return max(1e-12, 20 * float(jnp.finfo(dtype).eps))
 
 
-def to_grid(spectrum: Spectrum, x: Array, points: Array) -> Array:
-    """Grid positions of a few points; beyond the sample they may lie off the grid."""
-    inside = jnp.clip(points, x[0], x[-1])
-    right = jnp.clip(jnp.sum(x < inside[:, None], axis=1), 1, len(x) - 1)
-    gap = x[right] - x[right - 1]
-    share = (inside - x[right - 1]) / jnp.where(gap > 0, gap, 1)
-    low, high = spectrum.positions[right - 1], spectrum.positions[right]
-    return low + share.astype(low.dtype) * (high - low) + spectrum.cells(points - inside)
+def support_on_grid(spectrum: Spectrum, x: Array, support: Array) -> Array:
+    """Grid positions of the support's edges."""
+    right = jnp.clip(jnp.sum(x < support[:, None], axis=1), 1, len(x) - 1)
+    nearest = jnp.where(support - x[right - 1] < x[right] - support, right - 1, right)
+    half_gap = (spectrum.positions[right] - spectrum.positions[right - 1]) / 2
+    # In a shortened gap, only the distance from the nearer value matters.
+    limit = jnp.where((support < x[0]) | (support > x[-1]), jnp.inf, half_gap)
+    edges = spectrum.positions[nearest] + jnp.clip(
+        spectrum.cells(support - x[nearest]), -limit, limit
+    )
+    # No mode lies beyond the data, but round-off could put a lone extreme value's there.
+    beyond = jnp.stack([support[0] <= x[0], support[1] >= x[-1]])
+    return jnp.where(beyond, np.array([-np.inf, np.inf], edges.dtype), edges)
 
 
 def nearest_values(spectrum: Spectrum, positions: Array) -> Array:

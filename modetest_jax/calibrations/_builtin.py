@@ -42,7 +42,7 @@ class ACR(Calibration):
             self, "varsigma", tuple(values.tolist()) if values.ndim else float(values)
         )
 
-    def _patch(self, batch: Batch, k: int) -> tuple[Table, Patches, Any]:
+    def _fit_with_patches(self, batch: Batch, k: int) -> tuple[Null, Patches]:
         if np.ndim(self.varsigma) and np.size(self.varsigma) != 2 * k - 1:
             raise ValueError(
                 f"varsigma has {np.size(self.varsigma)} values; pass one, "
@@ -62,11 +62,10 @@ class ACR(Calibration):
             chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
             parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
         table, patches = join_rows(parts)
-        return table, patches, critical.bandwidth
+        return Null(table, np.where(patches.n_modes > 0, critical.bandwidth, 0)), patches
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        table, patches, h = self._patch(batch, k)
-        return Null(table, np.where(patches.n_modes > 0, h, 0))
+        return self._fit_with_patches(batch, k)[0]
 
 
 @dataclass(frozen=True)
@@ -125,9 +124,10 @@ class Parametric(Calibration):
     """
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        g, patches, h = ACR()._patch(batch, k)
-        fetch, chunk = rows_of(g, patches, h), chunk_rows(4 * g.cdf.shape[1])
-        return Null(map_rows(parametric_rows, fetch, batch.rows, chunk, k=k)[0], h)
+        g, patches = ACR()._fit_with_patches(batch, k)
+        assert g.table is not None
+        fetch, chunk = rows_of(g.table, patches, g.bandwidth), chunk_rows(4 * g.table.cdf.shape[1])
+        return Null(map_rows(parametric_rows, fetch, batch.rows, chunk, k=k)[0], g.bandwidth)
 
 
 BY_NAME: dict[str, Calibration] = {
