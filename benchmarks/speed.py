@@ -108,9 +108,13 @@ print(time.perf_counter() - start)
 
 
 def startup():
-    command = (
-        "from modetest_jax._cli.main import main\ntry: main({!r}.split())\nexcept SystemExit: pass"
-    )
+    command = """
+import sys
+from modetest_jax._cli.main import main
+sys.argv[1:] = {!r}.split()
+try: main()
+except SystemExit: pass
+"""
     with tempfile.TemporaryDirectory() as empty:
         caches = {"MODETEST_JAX_CACHE": empty, "NUMBA_CACHE_DIR": empty}
         runs = {
@@ -163,30 +167,66 @@ def peers():
 
 
 def kernel():
-    """The float32 sweep's rate of operations, beside that of a one-thread matrix product."""
+    """The stages of one resample on one core, and the sweep beside the arithmetic limit."""
     import numba
 
-    from modetest_jax._numba.sweep import LANES, sweep
+    from modetest_jax._numba import loops
+    from modetest_jax._numba.search import new_work
+    from modetest_jax._numba.sweep import sweep
+    from modetest_jax._numba.thinning import MARGIN, thin
+    from modetest_jax._numba.vectors import larger, load, store
+
+    n, calls = 1000, 2000
 
     @numba.njit
     def sweeps(counts, gaps, k, table):
-        for _ in range(2000):
-            sweep(counts, gaps, 0, len(gaps), k, table)
+        for _ in range(calls):
+            sweep(counts, gaps, 0, n, k, table)
 
-    a = np.ones((1024, 1024), np.float32)
-    code = "import numpy as np, timeit; a = np.ones((1024, 1024), 'f')\n"
-    code += "print(min(timeit.repeat(lambda: a @ a, number=1, repeat=20)))"
-    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_CORETYPE": ""}
-    peak = (
-        a.size * len(a) / float(in_new_process(code, **one_thread)[0][0])
-    )  # Fused operations a second.
+    @numba.njit
+    def thinnings(rows, reach, marks, counts, gaps):
+        kept = 0
+        for call in range(calls):
+            kept += thin(rows[call % len(rows)], n, reach, marks, counts, gaps)
+        return kept / calls / n
+
+    @numba.njit
+    def limit(table):
+        """Twelve vector operations a step, in six chains that do not wait for each other."""
+        step, floor = load(table[0], 0), load(table[1], 0)
+        a, b, c, d, e, f = step + 1, step + 2, step + 3, step + 4, step + 5, step + 6
+        for _ in range(calls * n):
+            a, b, c = larger(a + step, floor), larger(b + step, floor), larger(c + step, floor)
+            d, e, f = larger(d + step, floor), larger(e + step, floor), larger(f + step, floor)
+        store(table[2], 0, a + b + c + d + e + f)
+
+    def microseconds(function, *arguments):
+        return 1e6 * min(seconds(partial(function, *arguments)) for _ in range(8)) / calls
+
+    x = normals(n)
+    observed, table = mt.excess_mass(x), [np.array([part]) for part in mt.null_density(x)._table]
+    lengths, tests = np.array([n]), np.zeros(calls, np.intp)
+    streams = np.random.default_rng(0).integers(2**64, size=calls, dtype=np.uint64)
+    rows = loops.resamples(*table, lengths, tests[:50], streams[:50], n)
+    rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
+    marks, counts, gaps, levels, _ = new_work(n, 4)
+    thinning = thinnings, rows, int(observed * n - 1), marks, counts, gaps
+    whole = *table, lengths, 1, tests, streams, np.full(calls, observed), False
+    yield (
+        "one resample, k = 1",
+        {
+            "whole_us": microseconds(loops.null_excess_masses, *whole),
+            "thinning_us": microseconds(*thinning),
+            "share_kept": thinnings(*thinning[1:]),
+        },
+    )
+    counts[:], gaps[:], levels[:] = 1, 1e-3, 1
     for k in (1, 2, 4):
-        gaps, table = np.full(1000, 1e-3, np.float32), np.ones((4 * k + 12, LANES), np.float32)
-        best = min(seconds(partial(sweeps, a[0], gaps, k, table)) for _ in range(6)) / 2000
-        operations = (
-            1000 * LANES * (1 + 3 + 8 * k)
-        )  # The gain; the top layer; the layers with lengths.
-        yield f"k = {k}", {"sweep_us": 1e6 * best, "of_sgemm_rate": operations / best / peak}
+        pair = partial(sweeps, counts, gaps, k, levels), partial(limit, np.ones_like(levels))
+        pair[1]()
+        _, took, _, ratio = against(*pair, 15)
+        operations = 1 + 3 + 8 * k  # The gain; the top run; the runs with lengths.
+        yield f"k = {k}", {"sweep_us": 1e6 * took / calls, "of_limit": operations / 12 / ratio}
 
 
 def plot(results):
