@@ -6,7 +6,9 @@ A dip unit is the time that one resample takes in PyPI diptest on two threads, a
 the same n. A GPU is used if JAX has one. Results go to benchmarks/results/.
 """
 
+import contextlib
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -70,7 +72,7 @@ def sizes():
             resamples = B if n <= 1000 else 499
             yield (
                 f"k = {k}, n = {n}",
-                {"k": k, "n": n} | in_dip_units(n, resamples, {"k": k}, 3 if n > 1000 else 7),
+                {"k": k, "n": n} | in_dip_units(n, resamples, {"k": k}, 5 if n > 1000 else 21),
             )
 
 
@@ -93,18 +95,25 @@ def large():
 
 
 def cores():
-    code = """
-import os, time
-os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{}])
-import numpy as np, modetest_jax as mt
-x = np.random.default_rng(0).normal(size=1000)
-mt.modetest(x)
-start = time.perf_counter()
-mt.modetest(x, n_resamples=10**5, rng=0)
-print(time.perf_counter() - start)
-"""
-    runs = [[float(in_new_process(code.format(c))[0][0]) for c in (1, 2)] for _ in range(REPEATS)]
-    yield "two cores / one", {"speedup": statistics.median(one / two for one, two in runs)}
+    """Every thread is pinned before each call, so that both timings come from one process."""
+    available = os.sched_getaffinity(0) if sys.platform == "linux" else ()
+    if len(available) < 2:
+        print("this needs Linux and two cores")
+        return
+
+    def pin(allowed):
+        for thread in os.listdir("/proc/self/task"):
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), allowed)
+
+    def on(count):
+        pin(sorted(available)[:count])
+        mt.modetest(normals(1000), n_resamples=10**5, rng=0, progress=False)
+
+    on(2)
+    speedup = against(partial(on, 1), partial(on, 2), 15)[3]
+    pin(available)
+    yield "two cores / one", {"speedup": speedup}
 
 
 def startup():

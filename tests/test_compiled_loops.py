@@ -51,7 +51,7 @@ def test_thinning_agrees_with_the_unthinned_search(approximate, rng):
             assert under >= at[1] and over < at[2]
 
 
-@pytest.mark.parametrize("cells", [1, 95, 97, 512, 20_000])
+@pytest.mark.parametrize("cells", [1, 255, 257, 512, 20_000])
 def test_draws_are_the_tables_quantiles_at_sorted_uniforms(cells, rng):
     masses = rng.exponential(size=cells) ** 4 * (np.arange(cells) % 7 < 5)
     cdf = np.append(0, masses.cumsum()) / masses.cumsum()[-1]

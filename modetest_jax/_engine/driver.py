@@ -75,7 +75,8 @@ def run(
 ) -> Tally:
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
-    if test.backend == "numba" and isinstance(test.statistic, ExcessMass):
+    compiled = test.backend == "numba" and isinstance(test.statistic, ExcessMass)
+    if compiled:
         _compile_in_background()
     null = test.calibration._fit(batch, test.k)
     failure = check_null(null, size)
@@ -100,7 +101,7 @@ def run(
     active, done = np.flatnonzero(failure == ""), stage.start
     advance((size - len(active)) * (stage.stop - done))
     while len(active) and done < stage.stop:
-        count = min(stage.stop - done, max(1, _round_size(batch.width) // len(active)))
+        count = min(stage.stop - done, max(1, _round_size(batch.width, compiled) // len(active)))
         if stage.enough:  # Small rounds at first, so that little is drawn past a stop.
             count = min(count, max(stage.enough + 6, done // 4))
         numbers = np.arange(done, done + count)
@@ -154,11 +155,11 @@ def _seeds(test: Test, n: Indices, positions: Indices) -> NDArray[np.uint64]:
     return splitmix(~root, n) if test.shares_null else splitmix(root, positions)
 
 
-def _round_size(width: int) -> int:
+def _round_size(width: int, compiled: bool) -> int:
     """Resamples in a round: enough to keep every thread busy, and over in about a second."""
     if on_accelerator():
         return 16 * thread_count() * chunk_rows(width)
-    return max(4 * thread_count(), min(2**14, 2**25 // width))
+    return max(4 * thread_count(), min(2**14, 2**25 // width) * (4 if compiled else 1))
 
 
 def _count(values: Floats, bar: Floats, counted: NDArray[np.bool_], factors: Floats) -> Indices:

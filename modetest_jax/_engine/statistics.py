@@ -47,7 +47,7 @@ class Statistic(Protocol):
 def on_threads(task: Callable[[Indices], Any], rows: Rows) -> Any:
     """Run a compiled loop over pieces of the rows, each small enough to keep in memory."""
     count, width = len(rows.tests), rows.batch.width
-    size = min(max(count // (2 * thread_count()), 2**15 // width, 1), max(2**20 // width, 1))
+    size = min(max(count // (2 * thread_count()), 2**15 // width, 1), max(2**19 // width, 1))
     pieces = np.split(rows.all, range(size, count, size))
     return np.concatenate(list(in_parallel(task, pieces)))
 

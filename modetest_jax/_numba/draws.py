@@ -25,7 +25,7 @@ Space = tuple[Floats, NDArray[np.uint64], NDArray[np.int32]]
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_STEPS = np.arange(1, LANES + 1, dtype=np.uint64) * _INCREMENT
 _STRIDE = _FIRST_STEPS[-1]
-_MOST_CELLS = 96  # Past this many cells to a vector of draws, bisection is quicker than a walk.
+_MOST_CELLS = 256  # Past this many cells to a vector of draws, bisection is quicker than a walk.
 
 
 def new_space(n: int, cdf: Floats) -> Space:

@@ -34,10 +34,10 @@ def new_work(n: int, k: int) -> Work:
 
 
 @inner
-def _peak_density(padded: Floats, n: int) -> float:
+def _peak_density(padded: Floats, n: int, stride: int) -> float:
     window = min(n - 1, int(1.5 * n**0.65))
     narrowest = padded[MARGIN + n - 1] - padded[MARGIN]
-    for j in range(PEAK_WINDOWS):
+    for j in range(0, PEAK_WINDOWS, stride):
         i = np.uintp(MARGIN + j * (n - 1 - window) // (PEAK_WINDOWS - 1))
         width = padded[i + np.uintp(window)] - padded[i]
         if 0 < width < narrowest:
@@ -113,7 +113,9 @@ def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, wor
     The sample is `padded[MARGIN:][:n]`. With `on_grid`, only the fixed levels count.
     """
     marks, counts, gaps, table, spans = work
-    peak, tolerance, base = _peak_density(padded, n), 2e-14 * n, len(spans) - LANES
+    # The grid is defined by the peak; the search only starts from it.
+    peak = _peak_density(padded, n, 1 if on_grid or n > 1024 else 4)
+    tolerance, base = 2e-14 * n, len(spans) - LANES
     exact, best = threshold != threshold, 0.0
     # Only values of D from `least` up are sought. Random samples nearly all pass this guess.
     least = 0.25 * math.sqrt(n) if exact else threshold
