@@ -50,7 +50,7 @@ def test_is_twice_the_dip(backend, rng):
     np.testing.assert_allclose(mt.dip(samples, backend=backend), expected, rtol=0, atol=5e-11)
 
 
-@pytest.mark.parametrize("n", [20_000, 10**6])
+@pytest.mark.parametrize("n", [20_000, 20_001, 10**6])
 def test_large_samples_are_exact(n, rng):
     x = rng.normal(size=n)
     assert mt.dip(x) == pytest.approx(diptest.dipstat(x), abs=1e-12)

@@ -90,13 +90,14 @@ class ExcessMass:
             return map_rows(
                 em.grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False
             )
+        fetch = rows.fetch(at)
 
         def search(part: Indices, coarse: bool = False) -> Any:
-            return map_rows(em.excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse)
+            return map_rows(em.excess_mass_rows, fetch, part, chunk, k=k, coarse=coarse)
 
         if rows.batch.width <= em.FLOAT32_LIMIT and not np.isnan(at).any():
-            return _complete(np.array(search(rows.all, coarse=True)), search)
-        return np.asarray(search(rows.all))
+            return _complete(search(rows.all, coarse=True), search)
+        return search(rows.all)
 
 
 def _quick_look(kernel: Any, fetch: Fetch, rows: Indices, width: int, k: int) -> tuple[Any, Any]:

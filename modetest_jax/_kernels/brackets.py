@@ -46,14 +46,14 @@ def _subdivide(values: Array, points: int) -> Array:
 
 
 def _entries(spectrum: sp.Spectrum, bounds: Array, low: Array, high: Array, steps: int) -> Array:
-    """For each edge and each step from `low` to `high`, where a mode enters, or inf."""
+    """For each edge and each substep from `low` to `high`, where a mode enters, or inf."""
     dtype = spectrum.real.dtype
     step = jnp.log(high / low).astype(dtype) / steps
     cells = spectrum.cells(low) * jnp.exp(step * np.arange(steps + 1, dtype=dtype))
     slope, bend = sp.slope_and_bend(spectrum, jnp.clip(bounds, 0, spectrum.size), cells)
     noise = sp.noise_floor(dtype)
     inward = _subdivide(slope - noise, 6) * np.array([[1], [-1]], dtype)
-    bend = _subdivide(bend, 2)  # Straight lines cannot overshoot, and make a tail look concave.
+    bend = _subdivide(bend, 2)  # A curve could overshoot, and make a tail look concave.
     share = inward[:, :-1] / (inward[:, :-1] - inward[:, 1:])
     is_mode = bend[:, :-1] + share * (bend[:, 1:] - bend[:, :-1]) < -noise
     enters = (inward[:, :-1] <= 0) & (inward[:, 1:] > 0) & is_mode

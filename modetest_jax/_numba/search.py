@@ -107,6 +107,40 @@ def _take_spans(spans: Floats, depth: int, floor: float, table: Floats) -> tuple
 
 
 @inner
+def _split_spans(
+    spans: Floats,
+    depth: int,
+    taken: int,
+    table: Floats,
+    floor: float,
+    k: int,
+    start: int,
+    stop: int,
+) -> int:
+    """Cut the taken spans at their lanes' levels, and stack the parts where D may pass `floor`.
+
+    Returns the new depth.
+    """
+    for number in range(taken):
+        span, end = spans[len(spans) - LANES + number], (number + 1) * LANES // taken
+        left = span[0], span[1], span[2], span[3]
+        for lane in range(number * LANES // taken, end + 1):
+            right = span[_RIGHT], span[_RIGHT + 1], span[_RIGHT + 2], span[_RIGHT + 3]
+            if lane < end:
+                right = table[0, lane], table[1, lane], table[2, lane], table[3, lane]
+            bound, crossing = _bound(left, right, k)
+            if bound > floor:
+                row = spans[depth]
+                row[0], row[1], row[2], row[3] = left
+                row[_RIGHT], row[_RIGHT + 1], row[_RIGHT + 2], row[_RIGHT + 3] = right
+                row[_BOUND], row[_CROSSING] = bound, crossing
+                row[_START], row[_STOP] = start, stop
+                depth += 1
+            left = right
+    return depth
+
+
+@inner
 def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, work: Work) -> float:
     """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
 
@@ -126,7 +160,7 @@ def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, wor
         first[0], first[2] = 0.0, padded[MARGIN + n - 1] - padded[MARGIN]
         first[1] = first[3] = n - 1
         first[_RIGHT] = 0.0
-        depth, taken, shares = np.intp(0), 1, LANES if on_grid else 0
+        depth, taken, shares = np.intp(0), np.intp(1), LANES if on_grid else 0
         for passes in range(64 * n + 1024):
             if on_grid or passes == 0:
                 store(table, 0, smaller(load(_SHARES, shares) * peak, full(_BEYOND)))
@@ -141,22 +175,7 @@ def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, wor
             floor = max(best + tolerance, least - tolerance)
             if depth + 2 * LANES > base:
                 return np.nan
-            for number in range(taken):
-                span, end = spans[base + number], (number + 1) * LANES // taken
-                left = span[0], span[1], span[2], span[3]
-                for lane in range(number * LANES // taken, end + 1):
-                    right = span[_RIGHT], span[_RIGHT + 1], span[_RIGHT + 2], span[_RIGHT + 3]
-                    if lane < end:
-                        right = table[0, lane], table[1, lane], table[2, lane], table[3, lane]
-                    bound, crossing = _bound(left, right, k)
-                    if bound > floor:
-                        row = spans[depth]
-                        row[0], row[1], row[2], row[3] = left
-                        row[_RIGHT], row[_RIGHT + 1], row[_RIGHT + 2], row[_RIGHT + 3] = right
-                        row[_BOUND], row[_CROSSING] = bound, crossing
-                        row[_START], row[_STOP] = start, stop
-                        depth += 1
-                    left = right
+            depth = _split_spans(spans, depth, taken, table, floor, k, start, stop)
             while depth > 0 and spans[depth - 1, _BOUND] <= floor:
                 depth -= 1
             if depth == 0:
