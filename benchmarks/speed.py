@@ -179,12 +179,14 @@ def kernel():
     """The stages of one resample on one core, and the sweep beside the arithmetic limit."""
     import numba
 
-    from modetest_jax._numba import loops
-    from modetest_jax._numba.search import new_work
-    from modetest_jax._numba.sweep import sweep
-    from modetest_jax._numba.thinning import MARGIN, thin
-    from modetest_jax._numba.vectors import larger, load, store
+    from modetest_jax._excess_mass.numba import loops
+    from modetest_jax._excess_mass.numba.search import new_work
+    from modetest_jax._excess_mass.numba.sweep import sweep
+    from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
+    from modetest_jax._excess_mass.numba.vectors import larger, load, store
+    from modetest_jax._runtime.loops import register_inner_functions
 
+    register_inner_functions()
     n, calls = 1000, 2000
 
     @numba.njit
@@ -231,7 +233,7 @@ def kernel():
     )
     counts[:], gaps[:], levels[:] = 1, 1e-3, 1
     for k in (1, 2, 4):
-        pair = partial(sweeps, counts, gaps, k, levels), partial(limit, np.ones_like(levels))
+        pair = partial(sweeps, counts, gaps, k, levels), partial(limit, np.ones((3, 16)))
         pair[1]()
         _, took, _, ratio = against(*pair, 15)
         operations = 1 + 3 + 8 * k  # The gain; the top run; the runs with lengths.

@@ -6,17 +6,17 @@
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from modetest_jax import calibrations, datasets, functional, simulation
-    from modetest_jax._api.arguments import ModeTestWarning
     from modetest_jax._api.measures import count_modes, critical_bandwidth, dip, excess_mass
     from modetest_jax._api.null_density import NullDensity, null_density
     from modetest_jax._api.results import ModeLocations, ModeSelection, ModeTestResult, ScreenResult
     from modetest_jax._api.screening import screen
     from modetest_jax._api.selection import locate_modes, select_modes
     from modetest_jax._api.testing import modetest
+    from modetest_jax._arguments import ModeTestWarning
     from modetest_jax._explore.curves import ExcessMassCurves, excess_mass_curves
     from modetest_jax._explore.sizer import SiZer, sizer
     from modetest_jax._explore.trees import ModeForest, ModeTree, mode_forest, mode_tree
@@ -55,7 +55,7 @@ __all__ = [
 
 # Names load on first use, so that `--help` does not wait for JAX.
 _HOMES = {
-    "_api.arguments": ("ModeTestWarning",),
+    "_arguments": ("ModeTestWarning",),
     "_api.measures": ("count_modes", "critical_bandwidth", "dip", "excess_mass"),
     "_api.null_density": ("NullDensity", "null_density"),
     "_api.results": ("ModeLocations", "ModeSelection", "ModeTestResult", "ScreenResult"),
@@ -68,7 +68,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)

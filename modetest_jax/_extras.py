@@ -1,16 +1,17 @@
 """Optional dependencies, imported when they are used."""
 
-import importlib
-from typing import Any
+import contextlib
+from collections.abc import Iterator
 
 _EXTRAS = {"pandas": "pandas", "matplotlib": "plot", "pyarrow": "parquet", "openpyxl": "xlsx"}
 
 
-def require(module: str) -> Any:
+@contextlib.contextmanager
+def needing(package: str) -> Iterator[None]:
+    """Around an import of `package`: if it fails, say what to install."""
     try:
-        return importlib.import_module(module)
+        yield
     except ImportError as error:
-        package = module.partition(".")[0]
         raise ImportError(
             f"This needs {package}: run `pip install {package}`, "
             f"or install modetest-jax with its [{_EXTRAS[package]}] extra."

@@ -1,1 +1,1 @@
-"""Public functions: validate, batch, standardise, call down, return NumPy."""
+"""The public verbs and their results."""

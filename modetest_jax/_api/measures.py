@@ -1,63 +1,94 @@
 """The statistics on their own: excess mass, dip, critical bandwidth and mode counts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._api import arguments
-from modetest_jax._api.blocks import Advance, Columns, gather, report, shaped
-from modetest_jax._api.conversion import to_floats
-from modetest_jax._api.prepare import Cleaning, prepare
-from modetest_jax._api.sources import Source, as_source
-from modetest_jax._engine.rows import Rows
-from modetest_jax._engine.statistics import ExcessMass, scan_chunk
-from modetest_jax._kernels.batching import map_refining, map_rows, rows_of
-from modetest_jax._kernels.excess_mass import grid_excess_mass_rows
-from modetest_jax._kernels.modes import count_modes_rows
-from modetest_jax._kernels.samples import Batch, Floats, Indices
-from modetest_jax._kernels.spectrum import FEWEST_CELLS
+from modetest_jax import _arguments as arguments
+from modetest_jax._api.reporting import report, shaped
+from modetest_jax._arguments import BackendName, NanPolicy, Support, UserObject
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._engine.blocks import gather
+from modetest_jax._engine.progress import Advance
+from modetest_jax._excess_mass.backend import choose_backend
+from modetest_jax._excess_mass.jax.backend import grid_excess_mass_and_bound
+from modetest_jax._kde.batches import count_at, critical_bandwidths
+from modetest_jax._resampling.rows import Samples
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.prepare import Cleaning, prepare
+from modetest_jax._samples.sources import Block, Source, as_source
+from modetest_jax._samples.status import Problem, Status
+from modetest_jax._statistics.excess_mass import ExcessMass
 
-_FINE_CELLS = 48.0  # To a bandwidth: counts are then right to within 1e-7 of a critical one.
 
-
-def cleaning_for(k: int, nan_policy: Any, support: Any = None) -> Cleaning:
-    """For a quantity that is defined once there are more than `k` distinct values."""
-    policy = arguments.choice("nan_policy", nan_policy, ("propagate", "omit", "raise"))
-    return Cleaning(policy, arguments.interval(support), k + 1, k + 1)
+class _Measured(NamedTuple):
+    values: Floats
+    status: Status
 
 
 def _measure(
     compute: Callable[[Batch, Indices], Floats],
     source: Source,
     cleaning: Cleaning,
-    shape: tuple[int, ...] = (),
-    failure: str = "beyond the resolution of the method",
+    columns: int,
+    failure: Problem = Problem.UNRESOLVED,
 ) -> Floats:
-    def task(raw: Any, lengths: Indices, positions: Indices, _: Advance) -> Columns:
-        found, values = prepare(raw, lengths, cleaning), np.full((len(positions), *shape), np.nan)
-        for rows, batch in found.batches(cleaning):
-            values[rows] = compute(batch, positions[rows])
-        found.refuse(np.isnan(values).any(tuple(range(1, values.ndim))), failure)
-        return {"values": values, "status": found.status}
+    """(samples, columns), from `compute(batch, positions)`, where a NaN means `failure`."""
 
-    columns = gather(task, source)
-    report(columns["status"], source)
-    return columns["values"]
+    def task(block: Block, _: Advance) -> _Measured:
+        found = prepare(block, cleaning)
+        values = np.full((len(block.positions), columns), np.nan)
+        for rows, batch in found.batches():
+            values[rows] = compute(batch, block.positions[rows])
+        found.status.refuse(np.isnan(values).any(axis=1), failure, cleaning.k)
+        return _Measured(values, found.status)
+
+    measured = gather(task, source)
+    report(measured.status, source)
+    return measured.values
 
 
+@overload
 def excess_mass(
-    x: Any,
+    x: UserObject,
+    k: int = ...,
+    *,
+    approximate: bool = ...,
+    axis: int | None = ...,
+    backend: BackendName = ...,
+    return_bound: Literal[False] = ...,
+    counts: UserObject = ...,
+    groups: UserObject = ...,
+    nan_policy: NanPolicy = ...,
+) -> float | Floats: ...
+@overload
+def excess_mass(
+    x: UserObject,
+    k: int = ...,
+    *,
+    approximate: bool = ...,
+    axis: int | None = ...,
+    backend: BackendName = ...,
+    return_bound: Literal[True],
+    counts: UserObject = ...,
+    groups: UserObject = ...,
+    nan_policy: NanPolicy = ...,
+) -> tuple[float, float] | tuple[Floats, Floats]: ...
+def excess_mass(
+    x: UserObject,
     k: int = 1,
     *,
     approximate: bool = False,
     axis: int | None = 0,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     return_bound: bool = False,
-    counts: Any = None,
-    groups: Any = None,
-    nan_policy: str = "propagate",
-) -> Any:
+    counts: UserObject = None,
+    groups: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
+) -> float | Floats | tuple[float, float] | tuple[Floats, Floats]:
     """The excess mass Δ of Müller and Sawitzki (1991) for `k` modes against `k + 1`.
 
     Values are taken as they are, ties included. With `return_bound`, the result
@@ -68,46 +99,48 @@ def excess_mass(
     0.4
     """
     k = arguments.integer("k", k, arguments.MAX_K)
-    statistic = ExcessMass(
-        arguments.backend_name(backend), arguments.flag("approximate", approximate)
-    )
+    statistic = ExcessMass(choose_backend(backend), arguments.flag("approximate", approximate))
 
-    def compute(batch: Batch, _: Indices) -> Floats:
-        rows = Rows.of(batch)
+    def value_and_bound(batch: Batch, _: Indices) -> Floats:
         if approximate and return_bound:
-            chunk = scan_chunk(batch.width)
-            return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=True)
-        return statistic(rows, k)[:, None] * np.array([1, 0])
+            return grid_excess_mass_and_bound(Samples.of(batch), k)
+        value = statistic(Samples.of(batch), k)
+        return np.stack([value, np.zeros_like(value)], axis=1)
 
     source = as_source(x, axis, counts, groups)
-    value, bound = _measure(compute, source, cleaning_for(k, nan_policy), (2,)).T.copy()
-    return (shaped(value, source), shaped(bound, source)) if return_bound else shaped(value, source)
+    cleaning = Cleaning.for_measure(k, nan_policy)
+    value, bound = _measure(value_and_bound, source, cleaning, 2).T.copy()
+    if return_bound:
+        return shaped(value, source), shaped(bound, source)
+    return shaped(value, source)
 
 
 def dip(
-    x: Any,
+    x: UserObject,
     *,
     axis: int | None = 0,
-    backend: str = "auto",
-    counts: Any = None,
-    groups: Any = None,
-    nan_policy: str = "propagate",
-) -> Any:
+    backend: BackendName = "auto",
+    counts: UserObject = None,
+    groups: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
+) -> float | Floats:
     """The dip of Hartigan and Hartigan (1985): half the excess mass for one mode."""
-    options = {"counts": counts, "groups": groups, "nan_policy": nan_policy}
-    return excess_mass(x, 1, axis=axis, backend=backend, **options) / 2
+    mass = excess_mass(
+        x, 1, axis=axis, backend=backend, counts=counts, groups=groups, nan_policy=nan_policy
+    )
+    return mass / 2
 
 
 def critical_bandwidth(
-    x: Any,
+    x: UserObject,
     k: int = 1,
     *,
-    support: tuple[float | None, float | None] | None = None,
+    support: Support = None,
     axis: int | None = 0,
-    counts: Any = None,
-    groups: Any = None,
-    nan_policy: str = "propagate",
-) -> Any:
+    counts: UserObject = None,
+    groups: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
+) -> float | Floats:
     """The least bandwidth at which the Gaussian KDE has at most `k` modes.
 
     This is Silverman's (1981), or with a `support` Hall and York's (2001), which
@@ -119,25 +152,24 @@ def critical_bandwidth(
     k = arguments.integer("k", k, arguments.MAX_K)
 
     def compute(batch: Batch, _: Indices) -> Floats:
-        h = batch.critical(k).bandwidth
-        return np.where(h > 0, h * batch.scale, np.nan)
+        h = critical_bandwidths(batch, k)
+        return np.where(h > 0, h * batch.scale, np.nan)[:, None]
 
-    source, failure = as_source(x, axis, counts, groups), f"no bandwidth gives more than {k} modes"
-    return shaped(
-        _measure(compute, source, cleaning_for(k, nan_policy, support), (), failure), source
-    )
+    source = as_source(x, axis, counts, groups)
+    cleaning = Cleaning.for_measure(k, nan_policy, support)
+    return shaped(_measure(compute, source, cleaning, 1, Problem.NEVER_MORE_MODES)[:, 0], source)
 
 
 def count_modes(
-    x: Any,
-    bandwidth: Any,
+    x: UserObject,
+    bandwidth: ArrayLike,
     *,
-    support: tuple[float | None, float | None] | None = None,
+    support: Support = None,
     axis: int | None = 0,
-    counts: Any = None,
-    groups: Any = None,
-    nan_policy: str = "propagate",
-) -> Any:
+    counts: UserObject = None,
+    groups: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
+) -> int | float | Indices | Floats:
     """The number of modes of the Gaussian KDE, inside `support` if one is given.
 
     `bandwidth` broadcasts against the batch of samples. Counts are integers, or
@@ -146,7 +178,8 @@ def count_modes(
     >>> count_modes([0, 2], [0.9, 1.1])
     array([2, 1])
     """
-    widths, source = to_floats(bandwidth, "bandwidth"), as_source(x, axis, counts, groups)
+    widths = to_floats(bandwidth, "bandwidth")
+    source = as_source(x, axis, counts, groups)
     if not np.all((widths > 0) & np.isfinite(widths)):
         raise ValueError(f"bandwidth must be positive and finite, not {bandwidth!r}.")
     try:
@@ -155,32 +188,18 @@ def count_modes(
         raise ValueError(
             f"bandwidth has shape {widths.shape}; it must broadcast to the batch's {source.shape}."
         ) from None
-    sample = np.broadcast_to(np.arange(len(source.lengths)).reshape(source.shape), shape).ravel()
-    order = np.argsort(sample, kind="stable")
-    each = len(sample) // max(len(source.lengths), 1)
-    by_sample = np.broadcast_to(widths, shape).ravel()[order].reshape(len(source.lengths), each)
+    # Gather the result's entries into a row for each sample.
+    owner = np.broadcast_to(np.arange(source.size).reshape(source.shape), shape).ravel()
+    order = np.argsort(owner, kind="stable")
+    each = len(owner) // max(source.size, 1)
+    by_sample = np.broadcast_to(widths, shape).ravel()[order].reshape(source.size, each)
 
     def compute(batch: Batch, positions: Indices) -> Floats:
-        with np.errstate(over="ignore"):
-            h = np.clip(by_sample[positions] / batch.scale[:, None], 1e-300, 1e3).ravel()
-        rows = np.repeat(batch.rows, each)
-        # A fine grid while that is cheap; with thousands of modes, only a sufficient one.
-        gaps = np.diff(batch.x)
-        spans = [np.minimum(gaps / column[:, None], 8).sum(1) for column in h.reshape(-1, each).T]
-        cells = np.clip(2**15 / (np.stack(spans, 1).ravel() + 8), FEWEST_CELLS, _FINE_CELLS)
-        of_sample, of_pair = rows_of(batch.x, batch.n, batch.support), rows_of(h, cells)
+        return count_at(batch, by_sample[positions])
 
-        def fetch(pairs: Indices) -> list[Any]:
-            (x, n, support), (h, cells) = of_sample(rows[pairs]), of_pair(pairs)
-            return [x, n, h, support, cells]
-
-        found, fine = map_refining(count_modes_rows, fetch, np.arange(len(h)), batch.width, 2048)
-        return np.where(fine, found, np.nan).reshape(-1, each)
-
-    result = np.empty(len(sample))
+    found = np.empty(len(owner))
     if each:
-        result[order] = _measure(
-            compute, source, cleaning_for(0, nan_policy, support), (each,)
-        ).ravel()
-    final = result if np.isnan(result).any() else result.astype(np.intp)
-    return final.reshape(shape) if shape else final.item()
+        cleaning = Cleaning.for_measure(0, nan_policy, support)
+        found[order] = _measure(compute, source, cleaning, each).ravel()
+    result = found if np.isnan(found).any() else found.astype(np.intp)
+    return result.reshape(shape) if shape else result.item()

@@ -1,24 +1,21 @@
 """`null_density`: the distribution that a test would resample from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
 
-import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._api import arguments
-from modetest_jax._api.conversion import to_floats
-from modetest_jax._api.measures import cleaning_for
-from modetest_jax._api.plan import make_plan
-from modetest_jax._api.single import one_sample
-from modetest_jax._engine.driver import check_null
-from modetest_jax._kernels.acr_density import acr_pdf_rows
-from modetest_jax._kernels.batching import map_rows
-from modetest_jax._kernels.samples import Batch, Floats
-from modetest_jax.calibrations import ACR
-
-_POINTS = 512
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import NanPolicy, Rng, Support, UserObject
+from modetest_jax._arrays import Floats
+from modetest_jax._resampling.tables import Table, first_in_data_units
+from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._samples.single import one_sample
+from modetest_jax._samples.status import Problem
+from modetest_jax.calibrations._base import Calibration
+from modetest_jax.calibrations._table import find_calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +32,16 @@ class NullDensity:
     """
 
     bandwidth: float
-    turning_points: Any = None
-    heights: Any = None
-    curvatures: Any = None
-    varsigma: Any = None
+    turning_points: Floats | None = None
+    heights: Floats | None = None
+    curvatures: Floats | None = None
+    varsigma: Floats | None = None
     plugin_bandwidth: float | None = None
     integral: float | None = None
-    _table: Any = field(default=None, repr=False)
-    _exact: Any = field(default=None, repr=False)
+    _table: Table[Floats] = field(kw_only=True, repr=False)
+    _exact: Callable[[Floats], Floats] | None = field(default=None, repr=False)
 
-    def pdf(self, points: Any) -> Any:
+    def pdf(self, points: ArrayLike) -> Floats:
         """The density: g by its formula, and other calibrations from their table."""
         points = to_floats(points, "points")
         if self._exact is not None and points.size:
@@ -54,67 +51,50 @@ class NullDensity:
         heights = np.pad(np.diff(cdf) / np.where(widths > 0, widths, np.inf), 1)
         return np.where(np.isnan(points), np.nan, heights[np.searchsorted(knots, points)])[()]
 
-    def cdf(self, points: Any) -> Any:
+    def cdf(self, points: ArrayLike) -> Floats:
         """The distribution function that resamples are drawn through."""
-        return np.interp(to_floats(points, "points"), *self._table)
+        return np.interp(to_floats(points, "points"), self._table.knots, self._table.cdf)
 
-    def sample(self, size: int | tuple[int, ...], rng: Any = None) -> Any:
+    def sample(self, size: int | tuple[int, ...], rng: Rng = None) -> Floats:
         """Independent draws."""
         uniforms = np.random.default_rng(arguments.root_seed(rng)).random(size)
-        return np.interp(uniforms, self._table[1], self._table[0])
-
-
-def _g(batch: Batch, patches: Any, h: float, points: Floats) -> Floats:
-    unit = h * batch.scale[0]
-    z = np.pad((points - batch.centre[0]) / unit, (0, -len(points) % _POINTS)).reshape(-1, _POINTS)
-
-    def fetch(rows: Any) -> list[Any]:
-        return [z[rows], batch.x / h, batch.n, patches]
-
-    return map_rows(acr_pdf_rows, fetch, np.arange(len(z)), 1).ravel()[: len(points)] / unit
+        return np.interp(uniforms, self._table.cdf, self._table.knots)
 
 
 def null_density(
-    x: Any,
+    x: UserObject,
     k: int = 1,
     *,
-    calibration: Any = "acr",
-    support: tuple[float | None, float | None] | None = None,
-    counts: Any = None,
-    nan_policy: str = "propagate",
+    calibration: str | Calibration | None = "acr",
+    support: Support = None,
+    counts: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
 ) -> NullDensity:
     """Fit a calibration to one sample: by default, the paper's g with `k` modes."""
-    test = make_plan(k, 0, calibration=calibration, support=support).test
-    exact_length = test.calibration._needs_exact_length
-    batch = one_sample(
-        x, counts, replace(cleaning_for(test.k, nan_policy, support), exact_length=exact_length)
+    k = arguments.integer("k", k, arguments.MAX_K)
+    cleaning = Cleaning.for_measure(k, nan_policy, support)
+    chosen = find_calibration(
+        "acr" if calibration is None else calibration, k, cleaning.support is not None
     )
-    if isinstance(test.calibration, ACR):
-        null, patches = test.calibration._fit_with_patches(batch, test.k)
-    else:
-        null, patches = test.calibration._fit(batch, test.k), None
+    batch = one_sample(x, counts, replace(cleaning, exact_length=chosen._needs_exact_length))
+    null, anatomy = chosen._fit_and_dissect(batch, k)
     if null.table is None:
         raise ValueError("A Sampler has no density; pass a Density or a Quantile.")
-    if failure := check_null(null, 1)[0]:
-        raise ValueError(f"The calibration cannot be fitted: {failure}.")
-    table = batch.in_data_units(np.asarray(null.table.knots))[0], null.table.cdf[0]
-    h = np.nan if null.bandwidth is None else float(null.bandwidth[0])
-    unit = h * float(batch.scale[0])
-    if patches is None:
-        return NullDensity(unit, _table=table)
+    if problem := Problem(null.problems(1)[0]):
+        raise ValueError(f"The calibration cannot be fitted: {problem.text()}.")
 
-    turns = jax.tree.map(lambda part: part[0, ..., : 2 * patches.n_modes[0] - 1], patches.turns)
-    heights = np.exp(turns.cap.log_height) / unit
-    with np.errstate(over="ignore"):  # The curvature alone can leave float64 in extreme units.
-        curvatures = turns.curvature * heights / unit / unit
+    table = first_in_data_units(null.table, batch)
+    bandwidth = np.nan if null.bandwidth is None else float(null.bandwidth[0] * batch.scale[0])
+    if anatomy is None:
+        return NullDensity(bandwidth, _table=table)
     return NullDensity(
-        bandwidth=unit,
-        turning_points=batch.centre[0] + turns.cap.centre * unit,
-        heights=heights,
-        curvatures=curvatures,
-        varsigma=turns.varsigma,
-        plugin_bandwidth=float(patches.plugin_bandwidth[0]) * unit,
-        integral=float(patches.integral[0]),
+        bandwidth=bandwidth,
+        turning_points=anatomy.turning_points,
+        heights=anatomy.heights,
+        curvatures=anatomy.curvatures,
+        varsigma=anatomy.varsigma,
+        plugin_bandwidth=anatomy.plugin_bandwidth,
+        integral=anatomy.integral,
         _table=table,
-        _exact=partial(_g, batch, patches, h),
+        _exact=anatomy.pdf,
     )

@@ -1,57 +1,49 @@
 """`modetest`: is there evidence for more than k modes?"""
 
-from collections.abc import Callable
-from typing import Any
-
-from modetest_jax._api import arguments
-from modetest_jax._api.blocks import Columns, gather, progress_bar, report, shaped
-from modetest_jax._api.plan import Plan, TestBlock, make_plan
-from modetest_jax._api.results import ModeTestResult
-from modetest_jax._api.sources import Source, as_source
-from modetest_jax._engine.driver import Stage
-
-ENOUGH_EXCEEDANCES = 10
-
-
-def full_stage(plan: Plan, n_resamples: Any, early_stop: Any, keep_null: bool = False) -> Stage:
-    stop = arguments.integer("n_resamples", n_resamples, arguments.MAX_RESAMPLES)
-    early_stop = arguments.flag("early_stop", early_stop)
-    if early_stop and plan.monte_carlo:
-        raise ValueError("correction='monte-carlo' cannot stop early; use correction='polynomial'.")
-    return Stage(0, stop, ENOUGH_EXCEEDANCES if early_stop else None, keep_null)
-
-
-def result_fields(columns: Columns, source: Source, plan: Plan) -> dict[str, Any]:
-    fields = {name: shaped(values, source) for name, values in columns.items()}
-    del fields["exceedances"]
-    fields["_picture"] = fields.pop("picture", None)
-    about = {"method": plan.method, "k": plan.test.k, "_statistic_name": plan.statistic_name}
-    return fields | about | {"labels": source.labels}
+from modetest_jax import _arguments as arguments
+from modetest_jax._api.results.tests import ModeTestResult, test_result
+from modetest_jax._arguments import (
+    BackendName,
+    NanPolicy,
+    Progress,
+    Rng,
+    Spikes,
+    Support,
+    UserObject,
+)
+from modetest_jax._engine.blocks import gather
+from modetest_jax._engine.plan import Correction, Resolution, make_plan
+from modetest_jax._engine.progress import progress_bar
+from modetest_jax._engine.testing import BlockTest
+from modetest_jax._samples.sources import as_source
+from modetest_jax._statistics.custom import StatisticFunction
+from modetest_jax.calibrations._base import Calibration
 
 
+@arguments.checks_names()
 def modetest(
-    x: Any,
+    x: UserObject,
     k: int = 1,
     *,
     method: str = "acr",
     n_resamples: int = 999,
-    support: tuple[float | None, float | None] | None = None,
-    calibration: Any = None,
+    support: Support = None,
+    calibration: str | Calibration | None = None,
     approximate: bool = False,
-    resolution: float | str = "auto",
-    counts: Any = None,
-    groups: Any = None,
+    resolution: Resolution = "auto",
+    counts: UserObject = None,
+    groups: UserObject = None,
     axis: int | None = 0,
-    nan_policy: str = "propagate",
+    nan_policy: NanPolicy = "propagate",
     early_stop: bool = False,
     keep_null: bool = False,
-    rng: Any = None,
-    backend: str = "auto",
-    progress: bool | str = "auto",
-    statistic: Callable[..., Any] | None = None,
-    correction: str | float | None = None,
+    rng: Rng = None,
+    backend: BackendName = "auto",
+    progress: Progress = "auto",
+    statistic: StatisticFunction | None = None,
+    correction: Correction = None,
     n_jitters: int = 32,
-    spikes: str = "keep",
+    spikes: Spikes = "keep",
 ) -> ModeTestResult:
     """Test that a distribution has `k` modes, against more than `k`.
 
@@ -114,15 +106,14 @@ def modetest(
         nan_policy=nan_policy,
         backend=backend,
     )
-    stage = full_stage(plan, n_resamples, early_stop, arguments.flag("keep_null", keep_null))
+    stage = plan.only_stage(n_resamples, early_stop, keep_null)
     source = as_source(x, axis, counts, groups)
-    total = len(source.lengths) * stage.stop
+    total = source.size * stage.stop
     if keep_null and total > arguments.MAX_KEPT:
         raise ValueError(
             f"keep_null would hold {total:,} values and the limit is {arguments.MAX_KEPT:,}; "
             "pass fewer samples or resamples."
         )
     with progress_bar(progress, total, f"k = {k}") as advance:
-        columns = gather(TestBlock(plan, stage, alone=source.shape == ()), source, advance)
-    report(columns["status"], source)
-    return ModeTestResult(**result_fields(columns, source, plan))
+        outcome = gather(BlockTest(plan, stage, alone=source.alone), source, advance)
+    return test_result(outcome, source, plan)

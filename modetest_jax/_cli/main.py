@@ -8,7 +8,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Never, NoReturn
 
 from modetest_jax import __version__, datasets
 
@@ -16,8 +16,8 @@ _METHODS = "acr (default), silverman, hall-york, fisher-marron, dip, cheng-hall 
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
+    def __init__(self, prog: str, description: str, **options: Never) -> None:
+        super().__init__(prog=prog, description=description, **options)
         # So that -1e3 and -inf are values, not flags.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
 
@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     }
     for name, summary in commands.items():
         command = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        add: Any = command.add_argument
+        add = command.add_argument
         if name != "simulate":
             _add_input(command)
         _add_test_options(command, several=name == "simulate")
@@ -118,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(kind: str, message: Any) -> None:
+def _say(kind: str, message: object) -> None:
     print(f"modetest-jax: {kind}: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
 
 

@@ -5,8 +5,9 @@ import json
 import math
 import os
 import sys
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from modetest_jax._files import replacing
 
@@ -27,7 +28,7 @@ def check_output(
     return path
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
@@ -36,11 +37,11 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     return json.dumps(_plain(value), allow_nan=False)
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> object:
     """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
     risky = isinstance(cell, str) and (
         cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
@@ -48,8 +49,8 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def _write(columns: dict[str, Any], file: TextIO, suffix: str) -> None:
-    rows = zip(*_plain(columns).values(), strict=True)
+def _write(columns: Mapping[str, Iterable[object]], file: TextIO, suffix: str) -> None:
+    rows = [[*map(_plain, row)] for row in zip(*columns.values(), strict=True)]
     if suffix == ".json":
         print(to_json([dict(zip(columns, row, strict=True)) for row in rows]), file=file)
         return
@@ -58,8 +59,12 @@ def _write(columns: dict[str, Any], file: TextIO, suffix: str) -> None:
     writer.writerows(map(_inert, row) for row in rows)
 
 
-def write_table(columns: dict[str, Any], output: Path | None, as_json: bool) -> None:
-    suffix = ".json" if as_json else output.suffix.lower() if output else ".csv"
+def write_table(
+    columns: Mapping[str, Iterable[object]], output: Path | None, as_json: bool
+) -> None:
+    suffix = output.suffix.lower() if output else ".csv"
+    if as_json:
+        suffix = ".json"
     if not output:
         _write(columns, sys.stdout, suffix)
         return

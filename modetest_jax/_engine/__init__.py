@@ -1,1 +1,1 @@
-"""The table of methods and the resampling driver."""
+"""The table of methods, and the machinery that runs one on many samples."""

@@ -1,212 +1,165 @@
 """The resampling driver: one batch of tests, in rounds of bounded size."""
 
-import functools
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from modetest_jax._engine.adaptive import Adaptive
-from modetest_jax._engine.jitter import observe
-from modetest_jax._engine.rows import Resampler, Rows, like_the_data
-from modetest_jax._engine.rules import Rule
-from modetest_jax._engine.statistics import ExcessMass, Statistic
-from modetest_jax._kernels.batching import chunk_rows, padded_width, thread_count
-from modetest_jax._kernels.draws import splitmix
-from modetest_jax._kernels.programs import on_accelerator
-from modetest_jax._kernels.samples import Batch, Floats, Indices
-from modetest_jax.calibrations._builtin import Uniform
-from modetest_jax.calibrations._null import Calibration, Null
+from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._engine import shared_null
+from modetest_jax._engine.plan import Plan, Stage
+from modetest_jax._engine.progress import Advance
+from modetest_jax._excess_mass.backend import make_resampler
+from modetest_jax._resampling.jitter import jittered
+from modetest_jax._resampling.null import Null
+from modetest_jax._resampling.rows import Resampler, Samples
+from modetest_jax._resampling.streams import splitmix
+from modetest_jax._resampling.tables import like_the_data
+from modetest_jax._runtime.devices import chunk_rows, on_accelerator
+from modetest_jax._runtime.threads import thread_count
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.status import Codes, Problem
+from modetest_jax._statistics.base import Band
 
 _TIE = 1e-9  # A resample this close, relatively, counts as reaching the observed value.
-_PAGE = 512
-
-
-@dataclass(frozen=True)
-class Test:
-    """Everything but the data that a p-value depends on."""
-
-    k: int
-    statistic: Statistic
-    calibration: Calibration
-    rule: Rule
-    backend: str
-    seed: int
-    n_jitters: int
-    may_share_null: bool = True
-
-    @property
-    def shares_null(self) -> bool:
-        """Whether samples of one length use one null distribution, as it depends on n alone."""
-        scale_free = isinstance(self.statistic, ExcessMass)
-        return self.may_share_null and scale_free and isinstance(self.calibration, Uniform)
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Resamples `start` to `stop` of each test, or until it has `enough` exceedances."""
-
-    start: int
-    stop: int
-    enough: int | None = None
-    keep_null: bool = False
+_JITTERED_AT_ONCE = 2**20  # Values.
+# A round on the CPU has at most this many resamples and values, and is over in about a second.
+_ROUND_RESAMPLES, _ROUND_VALUES = 2**14, 2**25
+_RESAMPLES_A_THREAD, _CHUNKS_A_DEVICE_THREAD = 4, 16  # At least, to keep each one busy.
+# A test that may stop draws little past its stop: at first this many more than it needs, and
+# then this share of what it has drawn so far.
+_SPARE_RESAMPLES, _GROWTH = 6, 0.25
 
 
 @dataclass
 class Tally:
+    """The state of a batch's tests. Arrays are (tests,) unless they say otherwise."""
+
     statistic: Floats
-    exceedances: Indices  # One column for each level of the rule.
+    exceedances: Indices  # (tests, levels of the rule)
     resamples: Indices
-    failure: NDArray[np.object_]  # Why there is no p-value, or "".
+    problem: Codes  # Why there is no p-value.
     null: Null
-    null_values: Floats | None
+    null_values: Floats | None  # (tests, resamples), with `keep_null`.
+
+    def stopped(self, stage: Stage) -> Mask:
+        return self.exceedances[:, 0] >= (stage.enough or np.inf)
 
 
 def run(
-    test: Test,
-    stage: Stage,
-    batch: Batch,
-    positions: Indices,
-    earlier: Indices,
-    advance: Callable[[int], object],
+    plan: Plan, stage: Stage, batch: Batch, positions: Indices, earlier: Indices, advance: Advance
 ) -> Tally:
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
-    compiled = test.backend == "numba" and isinstance(test.statistic, ExcessMass)
-    if compiled:
-        _compile_in_background()
-    null = test.calibration._fit(batch, test.k)
-    failure = check_null(null, size)
-    if null.table is not None and not isinstance(test.calibration, Uniform):
-        null = replace(null, table=like_the_data(null.table, batch))
-    resampler, seeds = Resampler(batch, null, test.backend), _seeds(test, batch.n, positions)
-    if isinstance(test.statistic, Adaptive):
-        usable = np.flatnonzero(failure == "")
-        test = replace(test, statistic=test.statistic.fitted(resampler, seeds, usable, test.k))
-    observed = observe(test.statistic, batch, test.k, test.n_jitters, test.seed)
-    failure[(failure == "") & ~np.isfinite(observed).all(1)] = "the statistic is not finite"
+    plan.statistic.warm_up()
+    resampler = _fit_null(plan, batch, positions)
+    problem = resampler.null.problems(size)
+    usable = np.flatnonzero(problem == Problem.NONE)
+    plan = replace(plan, statistic=plan.statistic.fitted(resampler, usable, plan.k))
+    observed = _observe(plan, batch)
+    problem[(problem == Problem.NONE) & ~np.isfinite(observed).all(1)] = Problem.BAD_STATISTIC
 
-    factors = test.rule.factors
     tally = Tally(
-        np.where(batch.step > 0, observed.mean(1), observed[:, 0]),
-        np.repeat(earlier[:, None], len(factors), axis=1),
-        np.full(size, stage.start),
-        failure,
-        null,
-        np.full((size, stage.stop), np.nan) if stage.keep_null else None,
+        statistic=np.where(batch.step > 0, observed.mean(1), observed[:, 0]),
+        exceedances=np.repeat(earlier[:, None], len(plan.rule.factors), axis=1),
+        resamples=np.full(size, stage.start),
+        problem=problem,
+        null=resampler.null,
+        null_values=np.full((size, stage.stop), np.nan) if stage.keep_null else None,
     )
-    active, done = np.flatnonzero(failure == ""), stage.start
-    advance((size - len(active)) * (stage.stop - done))
+    active = np.flatnonzero(problem == Problem.NONE)
+    done = stage.start
+    advance((size - len(active)) * stage.length)
     while len(active) and done < stage.stop:
-        count = min(stage.stop - done, max(1, _round_size(batch.width, compiled) // len(active)))
-        if stage.enough:  # Small rounds at first, so that little is drawn past a stop.
-            count = min(count, max(stage.enough + 6, done // 4))
+        count = _round_length(plan, stage, batch.width, len(active), done)
         numbers = np.arange(done, done + count)
         # Each resample meets the next jitter in turn, which averages the p-value over them.
         bar = observed[active[:, None], numbers % observed.shape[1]]
         bar -= _TIE * np.abs(bar)
-        values = _null_values(test, stage, resampler, seeds, active, numbers, bar)
-
-        reached = values >= bar * factors[0]
-        used = np.full(len(active), count)
-        if stage.enough:
-            full = tally.exceedances[active, :1] + reached.cumsum(1) >= stage.enough
-            used = np.where(full[:, -1], full.argmax(1) + 1, count)
-        counted = numbers - done < used[:, None]
-        tally.exceedances[active] += _count(values, bar, counted, factors)
-        tally.resamples[active] += used
-        if tally.null_values is not None:
-            tally.null_values[active, done : done + count] = np.where(counted, values, np.nan)
-        broken = (np.isnan(values) & counted).any(1)
-        if null.spoiled is not None:
-            broken |= null.spoiled[active]
-        failure[active[broken]] = "the statistic is NaN on a resample"
+        values = _null_values(plan, stage, resampler, active, numbers, bar)
+        _count(tally, plan, stage, active, numbers, values, bar)
 
         done += count
-        over = broken | (tally.exceedances[active, 0] >= (stage.enough or np.inf))
+        over = (tally.stopped(stage) | (problem != Problem.NONE))[active]
         advance(len(active) * count + int(over.sum()) * (stage.stop - done))
         active = active[~over]
     return tally
 
 
-@functools.cache
-def _compile_in_background() -> None:
-    """On the first run ever, let Numba compile while XLA compiles the calibration."""
-    from modetest_jax._numba import loops
-
-    threading.Thread(target=loops.warm_up).start()
-
-
-def check_null(null: Null, size: int) -> NDArray[np.object_]:
-    failure = np.full(size, "", dtype=object)
-    if null.table is not None:
-        finite = np.isfinite(null.table.knots).all(1) & np.isfinite(null.table.cdf).all(1)
-        failure[~finite] = "the calibration is not a distribution"
-    if null.bandwidth is not None:
-        failure[null.bandwidth == 0] = "no bandwidth gives k modes in the support"
-    return failure
+def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
+    null = plan.calibration._fit(batch, plan.k)
+    if null.table is not None and plan.calibration._follows_the_data:
+        null = replace(null, table=like_the_data(null.table, batch))
+    if plan.shares_null:
+        seeds = shared_null.seeds(plan.seed, batch.n)
+    else:
+        seeds = splitmix(np.array([plan.seed], np.uint64), positions)
+    return make_resampler(plan.statistic.backend, batch, null, seeds)
 
 
-def _seeds(test: Test, n: Indices, positions: Indices) -> NDArray[np.uint64]:
-    root = np.array([test.seed], np.uint64)
-    return splitmix(~root, n) if test.shares_null else splitmix(root, positions)
+def _observe(plan: Plan, batch: Batch) -> Floats:
+    """The observed statistic, (tests, jitters). Rows that are not rounded repeat their value."""
+    rounded = np.flatnonzero(batch.step > 0)
+    exact = np.flatnonzero(batch.step == 0)
+    observed = np.empty((len(batch.n), plan.n_jitters if len(rounded) else 1))
+    if len(exact):
+        observed[exact] = plan.statistic.of_samples(batch, exact, plan.k)[:, None]
+    if len(rounded):
+        at_once = max(1, _JITTERED_AT_ONCE // (len(rounded) * batch.width))
+        for first in range(0, plan.n_jitters, at_once):
+            numbers = np.arange(first, min(first + at_once, plan.n_jitters))
+            x = jittered(batch, rounded, numbers, plan.seed).reshape(-1, batch.width)
+            values = plan.statistic(Samples(batch, np.repeat(rounded, len(numbers)), x), plan.k)
+            observed[rounded[:, None], numbers] = values.reshape(len(rounded), -1)
+    return observed
 
 
-def _round_size(width: int, compiled: bool) -> int:
-    """Resamples in a round: enough to keep every thread busy, and over in about a second."""
+def _round_length(plan: Plan, stage: Stage, width: int, tests: int, done: int) -> int:
+    """How many resamples each of the open `tests` draws next."""
     if on_accelerator():
-        return 16 * thread_count() * chunk_rows(width)
-    return max(4 * thread_count(), min(2**14, 2**25 // width) * (4 if compiled else 1))
-
-
-def _count(values: Floats, bar: Floats, counted: NDArray[np.bool_], factors: Floats) -> Indices:
-    if len(factors) == 1:
-        return ((values >= bar * factors[0]) & counted).sum(1, keepdims=True)
-    first = np.where(counted, np.searchsorted(-factors, -values / bar), len(factors))
-    cells = first + np.arange(len(values))[:, None] * (len(factors) + 1)
-    counts = np.bincount(cells.ravel(), minlength=len(values) * (len(factors) + 1))
-    return counts.reshape(len(values), -1)[:, :-1].cumsum(1)
+        total = _CHUNKS_A_DEVICE_THREAD * thread_count() * chunk_rows(width)
+    else:
+        total = min(_ROUND_RESAMPLES, _ROUND_VALUES // width) * plan.statistic.speed
+        total = max(total, _RESAMPLES_A_THREAD * thread_count())
+    count = min(stage.stop - done, max(1, total // tests))
+    if stage.enough:
+        count = min(count, max(stage.enough + _SPARE_RESAMPLES, int(_GROWTH * done)))
+    return count
 
 
 def _null_values(
-    test: Test,
+    plan: Plan, stage: Stage, resampler: Resampler, active: Indices, numbers: Indices, bar: Floats
+) -> Floats:
+    """The resamples' statistics, (active, numbers): exact, or on the right side of `bar`."""
+    n = resampler.batch.n[active]
+    if plan.shares_null and shared_null.pays(n):
+        return shared_null.values(plan, n, numbers)
+    factors = plan.rule.factors
+    band = None if stage.keep_null else Band(bar.ravel() * factors[-1], bar.ravel() * factors[0])
+    return plan.statistic(resampler.resamples(active, numbers), plan.k, band).reshape(bar.shape)
+
+
+def _count(
+    tally: Tally,
+    plan: Plan,
     stage: Stage,
-    resampler: Resampler,
-    seeds: NDArray[np.uint64],
     active: Indices,
     numbers: Indices,
+    values: Floats,
     bar: Floats,
-) -> Floats:
-    batch = resampler.batch
-    if test.shares_null:
-        lengths, which = np.unique(batch.n[active], return_inverse=True)
-        if len(active) >= 8 * len(lengths):
-            pages = range(numbers[0] // _PAGE, numbers[-1] // _PAGE + 1)
-            key: Any = test.statistic, test.k, test.backend, test.seed
-            shared = [
-                np.concatenate([_shared_page(*key, int(n), p) for p in pages]) for n in lengths
-            ]
-            return np.stack(shared)[:, numbers - pages[0] * _PAGE][which]
-    streams = splitmix(seeds[active, None], numbers).ravel()
-    rows = Rows(batch, np.repeat(active, len(numbers)), None, resampler, streams)
-    band = bar.ravel() * test.rule.factors[-1], bar.ravel() * test.rule.factors[0]
-    return test.statistic(rows, test.k, None if stage.keep_null else band).reshape(bar.shape)
+) -> None:
+    """Add a round to the tally, up to where each test stops."""
+    used = np.full(len(active), len(numbers))
+    if stage.enough:
+        reached = values >= bar * plan.rule.factors[0]
+        has_enough = tally.exceedances[active, :1] + reached.cumsum(1) >= stage.enough
+        used = np.where(has_enough[:, -1], has_enough.argmax(1) + 1, used)
+    counted = np.arange(len(numbers)) < used[:, None]
+    tally.exceedances[active] += plan.rule.exceedances(values, bar, counted)
+    tally.resamples[active] += used
+    if tally.null_values is not None:
+        tally.null_values[active[:, None], numbers] = np.where(counted, values, np.nan)
 
-
-@functools.lru_cache(maxsize=1024)
-def _shared_page(
-    statistic: Statistic, k: int, backend: str, seed: int, n: int, page: int
-) -> Floats:
-    """A run of the uniform null's statistics, for every sample of `n` values."""
-    zero, lengths = np.zeros(1), np.array([n])
-    batch = Batch(
-        np.linspace(0, 1, padded_width(n))[None], lengths, zero, zero + 1, None, zero, zero
-    )
-    streams = splitmix(
-        splitmix(~np.array([seed], np.uint64), lengths), np.arange(_PAGE) + page * _PAGE
-    )
-    resampler = Resampler(batch, Uniform()._fit(batch, k), backend)
-    return statistic(Rows(batch, np.zeros(_PAGE, np.intp), None, resampler, streams), k)
+    broken = (np.isnan(values) & counted).any(1)
+    if tally.null.spoiled is not None:
+        broken |= tally.null.spoiled[active]
+    tally.problem[active[broken]] = Problem.BAD_RESAMPLE

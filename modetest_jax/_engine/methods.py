@@ -2,65 +2,87 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from enum import Enum
 
+from modetest_jax import _arguments as arguments
 from modetest_jax._engine import rules
-from modetest_jax._engine.adaptive import MULTIMODAL_FACTOR, Adaptive
-from modetest_jax._engine.statistics import CramerVonMises, CriticalBandwidth, ExcessMass, Statistic
+from modetest_jax._excess_mass.backend import Backend
+from modetest_jax._statistics.adaptive import Adaptive
+from modetest_jax._statistics.base import Statistic
+from modetest_jax._statistics.cramer_von_mises import CramerVonMises
+from modetest_jax._statistics.critical_bandwidth import CriticalBandwidth
+from modetest_jax._statistics.custom import Custom, StatisticFunction
+from modetest_jax._statistics.dip import Dip
+from modetest_jax._statistics.excess_mass import ExcessMass
+
+
+class Option(Enum):
+    """What not every method takes, as messages name it."""
+
+    ANY_K = "k > 1"
+    APPROXIMATE = "approximate"
+    SUPPORT = "support"
+    CORRECTION = "correction"
+    STATISTIC = "statistic"
 
 
 @dataclass(frozen=True)
 class Method:
     title: str
     code: str  # As in R multimode.
-    statistic_name: str
-    statistic: Callable[[str, bool], Statistic]  # From the back end and `approximate`.
+    statistic: type[Statistic]
     calibration: str
-    options: frozenset[str]  # What it takes, of the things that not every method does.
-    reports_modal_interval: bool
-    rule: Callable[[int], rules.Rule]  # From k.
+    options: tuple[Option, ...]
+    rule: Callable[[int], rules.Rule] = rules.plain  # From k.
 
+    def make_statistic(
+        self, backend: Backend, approximate: bool, function: StatisticFunction | None
+    ) -> Statistic:
+        """Its own, or a user's `function` in its place."""
+        if function is None:
+            return self.statistic(backend, approximate)
+        if approximate or not callable(function):
+            raise TypeError(
+                "statistic must be a JAX function (x, k), and does not take approximate."
+            )
+        return Custom(backend, function=function)
 
-def _row(
-    title: str,
-    code: str,
-    statistic: tuple[str, Callable[[str, bool], Statistic]],
-    calibration: str,
-    *options: str,
-    rule: Callable[[int], rules.Rule] = lambda k: rules.fixed(),
-) -> Method:
-    return Method(title, code, *statistic, calibration, frozenset(options), statistic is _DIP, rule)
-
-
-ANY_K = "k > 1"
-_EXCESS_MASS = ("excess mass", ExcessMass)
-_DIP = ("dip", partial(ExcessMass, factor=0.5))
-_ADAPTIVE = ("adaptive excess mass", lambda backend, _: Adaptive(backend))
-_BANDWIDTH = ("critical bandwidth", lambda *_: CriticalBandwidth())
-_CRAMER = ("Cramér–von Mises", lambda *_: CramerVonMises())
 
 METHODS = {
-    "acr": _row("ACR", "ACR", _EXCESS_MASS, "acr", ANY_K, "support", "approximate", "statistic"),
-    "silverman": _row("Silverman", "SI", _BANDWIDTH, "kde-shrunk", ANY_K),
-    "hall-york": _row(
+    "acr": Method(
+        "ACR",
+        "ACR",
+        ExcessMass,
+        "acr",
+        (Option.ANY_K, Option.SUPPORT, Option.APPROXIMATE, Option.STATISTIC),
+    ),
+    "silverman": Method("Silverman", "SI", CriticalBandwidth, "kde-shrunk", (Option.ANY_K,)),
+    "hall-york": Method(
         "Hall–York",
         "HY",
-        _BANDWIDTH,
+        CriticalBandwidth,
         "kde",
-        "support",
-        "correction",
-        rule=lambda k: rules.hall_york(),
+        (Option.SUPPORT, Option.CORRECTION),
+        rules.hall_york,
     ),
-    "fisher-marron": _row("Fisher–Marron", "FM", _CRAMER, "kde", ANY_K),
-    "dip": _row("Hartigan's dip", "HH", _DIP, "uniform", "approximate"),
-    "cheng-hall": _row("Cheng–Hall", "CH", _EXCESS_MASS, "cheng-hall", "approximate"),
-    "adaptive": _row(
-        "Adaptive",
-        "adaptive",
-        _ADAPTIVE,
-        "acr",
-        ANY_K,
-        "support",
-        rule=lambda k: rules.fixed(MULTIMODAL_FACTOR if k > 1 else 1),
+    "fisher-marron": Method("Fisher–Marron", "FM", CramerVonMises, "kde", (Option.ANY_K,)),
+    "dip": Method("Hartigan's dip", "HH", Dip, "uniform", (Option.APPROXIMATE,)),
+    "cheng-hall": Method("Cheng–Hall", "CH", ExcessMass, "cheng-hall", (Option.APPROXIMATE,)),
+    "adaptive": Method(
+        "Adaptive", "adaptive", Adaptive, "acr", (Option.ANY_K, Option.SUPPORT), rules.adaptive
     ),
 }
+
+
+def method_name(method: object) -> str:
+    """From a name or a code, in either case."""
+    for name, row in METHODS.items():
+        if isinstance(method, str) and method.lower() in (name, row.code.lower()):
+            return name
+    return arguments.choice("method", method, METHODS)
+
+
+def require_option(method: str, option: Option) -> None:
+    if option not in METHODS[method].options:
+        others = " or ".join(repr(name) for name, row in METHODS.items() if option in row.options)
+        raise ValueError(f"method={method!r} does not take {option.value}; use method={others}.")

@@ -1,10 +1,15 @@
 """Rules that turn exceedances into p-values."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modetest_jax._kernels.samples import Floats, Indices
+from modetest_jax._arrays import Floats, Indices, Mask
+
+# For k > 1, where g rejects too often, a resample counts once it is this near the observed value.
+_ADAPTIVE_FACTOR = 0.99
+_HALL_YORK_LEVELS = 1000
 
 
 @dataclass(frozen=True)
@@ -16,33 +21,64 @@ class Rule:
 
     levels: Floats
     factors: Floats
+    factor_for: Callable[[float], float] | None = None  # At any level, if the factors vary.
+
+    def at(self, level: float) -> "Rule":
+        """With the one factor for `level`, which is safe at every smaller level."""
+        return self if self.factor_for is None else fixed(self.factor_for(level))
 
     def up_to(self, level: float) -> "Rule":
         """The same decisions at levels up to `level`, with less to compute."""
         kept = min(int(np.searchsorted(self.levels, level)) + 1, len(self.levels))
-        return Rule(np.append(self.levels[: kept - 1], 1), self.factors[:kept])
+        levels = np.append(self.levels[: kept - 1], 1)
+        return replace(self, levels=levels, factors=self.factors[:kept])
 
-    def pvalue(self, exceedances: Indices, resamples: Indices, stopped: np.ndarray) -> Floats:
+    def exceedances(self, values: Floats, bar: Floats, counted: Mask) -> Indices:
+        """(tests, levels), from arrays of shape (tests, resamples)."""
+        tests, levels = len(values), len(self.factors)
+        if levels == 1:
+            return ((values >= bar * self.factors[0]) & counted).sum(1, keepdims=True)
+        # A resample exceeds at its first level and all later ones. One past the last is never.
+        first_level = np.where(counted, np.searchsorted(-self.factors, -values / bar), levels)
+        cells = first_level + np.arange(tests)[:, None] * (levels + 1)
+        firsts = np.bincount(cells.ravel(), minlength=tests * (levels + 1))
+        return firsts.reshape(tests, levels + 1)[:, :-1].cumsum(1)
+
+    def pvalue(self, exceedances: Indices, resamples: Indices, stopped: Mask) -> Floats:
         """The p-value at the smallest level that rejects.
 
         A test that `stopped` at its m-th exceedance, on draw t, has m / t (Besag
-        and Clifford, 1991).
+        and Clifford, 1991). Otherwise the sample counts among its resamples.
         """
-        extra = np.where(stopped, 0, 1)[:, None]
-        shares = (exceedances + extra) / (resamples[:, None] + extra)
-        return np.take_along_axis(shares, (shares <= self.levels).argmax(1)[:, None], 1)[:, 0]
+        itself = np.where(stopped, 0, 1)[:, None]
+        shares = (exceedances + itself) / (resamples[:, None] + itself)
+        first_rejecting = (shares <= self.levels).argmax(1)
+        return shares[np.arange(len(shares)), first_rejecting]
 
 
-def fixed(factor: float = 1.0) -> Rule:
-    return Rule(np.ones(1), np.array([factor]))
+def fixed(factor: float) -> Rule:
+    return Rule(np.ones(1), np.array([factor], float))
+
+
+def plain(k: int) -> Rule:
+    return fixed(1)
+
+
+def adaptive(k: int) -> Rule:
+    return fixed(_ADAPTIVE_FACTOR if k > 1 else 1)
 
 
 def hall_york_factor(alpha: Floats | float) -> Floats:
     """λ_α, by the rational approximation of Hall and York (2001)."""
     above = np.polyval([0.94029, -1.59914, 0.17695, 0.48971], alpha)
-    return above / np.polyval([1, -1.77793, 0.36162, 0.42423], alpha)
+    below = np.polyval([1, -1.77793, 0.36162, 0.42423], alpha)
+    return np.asarray(above / below, float)
 
 
-def hall_york() -> Rule:
-    levels = np.arange(1, 1001) / 1000
-    return Rule(levels, np.minimum.accumulate(hall_york_factor(levels)))
+def _hall_york_at(alpha: float) -> float:
+    return float(hall_york_factor(alpha))
+
+
+def hall_york(k: int) -> Rule:
+    levels = np.arange(1, _HALL_YORK_LEVELS + 1) / _HALL_YORK_LEVELS
+    return Rule(levels, np.minimum.accumulate(hall_york_factor(levels)), _hall_york_at)

@@ -1,35 +1,41 @@
 """The sample and the axes that the exploratory tools share."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._api import arguments
-from modetest_jax._api.conversion import to_floats
-from modetest_jax._api.measures import cleaning_for
-from modetest_jax._api.single import one_sample
-from modetest_jax._kernels.samples import Batch, Floats
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import NanPolicy, UserObject
+from modetest_jax._arrays import Floats
+from modetest_jax._kde.batches import critical_bandwidths
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._samples.single import one_sample
+
+Scale = Literal["log", "linear"]
 
 _MOST_POINTS = 10_000
 _DEFAULT_MODES = 10
+_BELOW, _ABOVE = 0.9, 1.3  # The default range passes both critical bandwidths by this much.
 
 
-def explored_sample(x: Any, counts: Any, nan_policy: Any) -> Batch:
-    return one_sample(x, counts, cleaning_for(1, nan_policy))
+def explored_sample(x: UserObject, counts: UserObject, nan_policy: NanPolicy) -> Batch:
+    return one_sample(x, counts, Cleaning.for_measure(1, nan_policy))
 
 
 def critical(batch: Batch, k: int) -> float:
     """In data units; 0 if the sample never has more than `k` modes."""
-    return float(batch.critical(k).bandwidth[0] * batch.scale[0])
+    return float(critical_bandwidths(batch, k)[0] * batch.scale[0])
 
 
-def _pair(name: str, value: Any) -> tuple[Any, Any]:
+def _check_pair(name: str, value: ArrayLike) -> None:
     if np.shape(value) != (2,):
         raise ValueError(f"{name} must be a pair (from, to), not {value!r}.")
-    return value[0], value[1]
 
 
-def axis(name: str, values: Any, positive: bool = False) -> Floats:
+def axis(name: str, values: ArrayLike, positive: bool = False) -> Floats:
     values = np.atleast_1d(to_floats(values, name))
     good = np.isfinite(values) & (values > (0 if positive else -np.inf))
     if values.ndim != 1 or not 0 < len(values) <= _MOST_POINTS or not good.all():
@@ -40,19 +46,15 @@ def axis(name: str, values: Any, positive: bool = False) -> Floats:
 
 def bandwidth_axis(
     batch: Batch,
-    bandwidths: Any,
-    bandwidth_range: Any,
-    mode_range: Any,
-    count: Any,
-    scale: Any,
+    bandwidths: ArrayLike | None,
+    bandwidth_range: tuple[float, float] | None,
+    mode_range: tuple[int, int] | None,
+    count: int,
+    scale: Scale,
     default: tuple[float, float] | None = None,
 ) -> Floats:
     """Increasing bandwidths in data units, from whichever of the three forms was given."""
-    space = (
-        np.geomspace
-        if arguments.choice("scale", scale, ("log", "linear")) == "log"
-        else np.linspace
-    )
+    arguments.choice("scale", scale, ("log", "linear"))
     count = arguments.integer("n_bandwidths", count, _MOST_POINTS, 2)
     if sum(form is not None for form in (bandwidths, bandwidth_range, mode_range)) > 1:
         raise ValueError("Pass only one of bandwidths, bandwidth_range and mode_range.")
@@ -60,26 +62,24 @@ def bandwidth_axis(
         return axis("bandwidths", bandwidths, positive=True)
     most = len(np.unique(batch.x)) - 1
     if bandwidth_range is not None:
-        ends = axis(
-            "bandwidth_range", _pair("bandwidth_range", bandwidth_range), positive=True
-        ).tolist()
+        _check_pair("bandwidth_range", bandwidth_range)
+        ends = axis("bandwidth_range", bandwidth_range, positive=True).tolist()
     elif mode_range is not None:
+        _check_pair("mode_range", mode_range)
         limit = min(most, arguments.MAX_K)
-        ks = [
-            arguments.integer("Each end of mode_range", k, limit)
-            for k in _pair("mode_range", mode_range)
-        ]
+        ks = [arguments.integer("Each end of mode_range", k, limit) for k in mode_range]
         ends = sorted({critical(batch, k) for k in ks})
+    elif default is not None:
+        ends = list(default)
     else:
-        ends = list(
-            default or (0.9 * critical(batch, min(most, _DEFAULT_MODES)), 1.3 * critical(batch, 1))
-        )
+        ends = [_BELOW * critical(batch, min(most, _DEFAULT_MODES)), _ABOVE * critical(batch, 1)]
     if len(ends) != 2:
         raise ValueError("The two ends of the range give the same bandwidth; pass a wider range.")
-    return np.asarray(space(ends[0], ends[1], count))
+    low, high = ends
+    return np.geomspace(low, high, count) if scale == "log" else np.linspace(low, high, count)
 
 
-def location_axis(batch: Batch, grid: Any) -> Floats:
+def location_axis(batch: Batch, grid: ArrayLike) -> Floats:
     """`grid` itself, or that many points over the sample's range."""
     if np.ndim(grid) > 0:
         return axis("grid", grid)

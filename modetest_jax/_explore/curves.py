@@ -1,16 +1,25 @@
 """The excess mass of 1, 2, ... intervals against the level."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+from numpy.typing import ArrayLike
 
-from modetest_jax._api import arguments
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import NanPolicy, UserObject
+from modetest_jax._arrays import Floats
+from modetest_jax._excess_mass.jax.sweep import levels_from_peak
 from modetest_jax._explore import axes
-from modetest_jax._kernels.excess_mass import levels_from_peak
-from modetest_jax._kernels.samples import Floats
-from modetest_jax._kernels.scale_space import excess_mass_by_level
+from modetest_jax._runtime.programs import Kernel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HIGHEST_LEVEL, _N_LEVELS = 1.3, 256  # The default levels pass the peak density by a little.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,31 +42,51 @@ class ExcessMassCurves:
     def __repr__(self) -> str:
         return f"Excess mass of 1 to {len(self.curves)} intervals at {len(self.levels)} levels"
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_curves
 
         return plot_curves(self, ax)
 
 
 def excess_mass_curves(
-    x: Any, k: int = 3, *, levels: Any = None, counts: Any = None, nan_policy: str = "propagate"
+    x: UserObject,
+    k: int = 3,
+    *,
+    levels: ArrayLike | None = None,
+    counts: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
 ) -> ExcessMassCurves:
     """The excess mass of 1 to `k + 1` intervals; `levels` default to the density's range."""
-    k, batch = (
-        arguments.integer("k", k, arguments.MAX_K),
-        axes.explored_sample(x, counts, nan_policy),
-    )
+    k = arguments.integer("k", k, arguments.MAX_K)
+    batch = axes.explored_sample(x, counts, nan_policy)
     values, n = batch.x[0], np.asarray(batch.n[0])
     with jax.enable_x64(True):
         if levels is None:
-            peak = float(
-                levels_from_peak(
-                    jax.numpy.asarray(values), jax.numpy.asarray(n), np.ones(1), values.dtype
-                )[0]
+            peak, _ = levels_from_peak(
+                jnp.asarray(values), jnp.asarray(n), np.ones(1), values.dtype
             )
-            levels = np.linspace(0, 1.3 * peak / (n * batch.scale[0]), 256)
+            levels = np.linspace(0, _HIGHEST_LEVEL * float(peak) / (n * batch.scale[0]), _N_LEVELS)
         levels = axes.axis("levels", levels)
         if levels[0] < 0:
             raise ValueError("levels must be at least 0.")
         counted = excess_mass_by_level(values, n, levels * n * batch.scale, depth=k + 1)
     return ExcessMassCurves(levels, np.asarray(counted) / n)
+
+
+@Kernel
+def excess_mass_by_level(x: Array, n: Array, levels: Array, *, depth: int) -> Array:
+    """(depth, levels): the excess mass of 1 to `depth` intervals. It and `levels` are in counts."""
+
+    def take_point(
+        state: tuple[Array, Array], item: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
+        opened, best = state
+        count, gap = item
+        one_fewer = jnp.concatenate([jnp.zeros_like(best[:1]), best[:-1]])
+        opened = count + jnp.maximum(opened - levels * gap, one_fewer)
+        return (opened, jnp.maximum(best, opened)), None
+
+    zeros = jnp.zeros((depth, len(levels)))
+    items = jnp.arange(len(x)) < n, jnp.diff(x, prepend=x[:1])
+    (_, best), _ = lax.scan(take_point, (zeros, zeros), items)
+    return best

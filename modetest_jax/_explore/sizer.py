@@ -1,19 +1,30 @@
 """SiZer (Chaudhuri and Marron, 1999): where the smoothed density clearly rises or falls."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+from numpy.typing import ArrayLike, NDArray
 
-from modetest_jax._api import arguments
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import NanPolicy, Rng, UserObject
+from modetest_jax._arrays import Floats
 from modetest_jax._explore import axes
-from modetest_jax._kernels.batching import padded_width
-from modetest_jax._kernels.samples import Batch, Floats
-from modetest_jax._kernels.scale_space import FEWEST_EFFECTIVE, sizer_map
+from modetest_jax._kde.direct import KERNEL_REACH, ROOT_2PI
+from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.programs import Kernel
+from modetest_jax._samples.batch import Batch
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RULES = ("pointwise", "blocks", "bootstrap", "bootstrap-all")
-_BIN_FROM = 4096  # Larger samples are binned, at a thirty-second of the smallest bandwidth.
+_FEWEST_EFFECTIVE = 5  # A pixel with a smaller effective sample size is too sparse.
+_BIN_FROM, _BINS_A_BANDWIDTH = 4096, 32  # Larger samples are binned, too finely to show.
+_MOST_RESAMPLES = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +43,7 @@ class SiZer:
     INCREASING: ClassVar[int] = 1
     SPARSE: ClassVar[int] = 2
 
-    codes: Any = field(repr=False)
+    codes: NDArray[np.int8] = field(repr=False)
     bandwidths: Floats = field(repr=False)
     grid: Floats = field(repr=False)
     slope: Floats = field(repr=False)
@@ -43,20 +54,50 @@ class SiZer:
     alpha: float
     scale: str
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_sizer
 
         return plot_sizer(self, ax)
 
 
+class _Slopes(NamedTuple):
+    """Each array is (bandwidths, locations), unless it says otherwise."""
+
+    slope: Array
+    error: Array
+    effective: Array
+    largest: Array  # (bandwidths, resamples): the largest standardised change in the slope.
+
+
+@Kernel
+def sizer_map(
+    x: Array, w: Array, n: Array, bandwidths: Array, grid: Array, shifts: Array
+) -> _Slopes:
+    """A row of `shifts` is a resample's weights minus `w`."""
+
+    def at_bandwidth(h: Array) -> _Slopes:
+        z = jnp.clip((grid - x[:, None]) / h, -KERNEL_REACH, KERNEL_REACH)
+        bell = jnp.exp(-z * z / 2)
+        terms = -z * bell / ROOT_2PI
+        effective = n * (w @ bell)
+        slope = w @ terms
+        error = jnp.sqrt(w @ (terms - slope) ** 2 / (n - 1))
+        weight = jnp.where((effective >= _FEWEST_EFFECTIVE) & (error > 0), 1 / error, 0)
+        largest = jnp.abs(shifts @ terms * weight).max(1)
+        return _Slopes(slope / h**2, error / h**2, effective, largest)
+
+    return lax.map(at_bandwidth, bandwidths)
+
+
 def _atoms(batch: Batch, smallest: float) -> tuple[Floats, Floats]:
     """Values and weights, padded with weight 0."""
-    x, w = batch.x[0, : batch.n[0]], np.full(batch.n[0], 1 / batch.n[0])
+    x = batch.x[0, : batch.n[0]]
+    w = np.full(len(x), 1 / len(x))
     if len(x) > _BIN_FROM:
-        _, starts, counts = np.unique(
-            np.round((x - x[0]) / smallest * 32), return_index=True, return_counts=True
-        )
-        x, w = np.add.reduceat(x, starts) / counts, counts / len(x)
+        bins = np.round((x - x[0]) / smallest * _BINS_A_BANDWIDTH)
+        _, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+        w = counts / len(x)
+        x = np.add.reduceat(x, starts) / counts
     padding = 0, padded_width(len(x)) - len(x)
     return np.pad(x, padding), np.pad(w, padding)
 
@@ -70,26 +111,26 @@ def _quantiles(rule: str, alpha: float, n: int, effective: Floats, largest: Floa
         return np.full(len(effective), np.quantile(largest.max(0), 1 - alpha))
     blocks = np.ones(len(effective))
     if rule == "blocks":
-        dense = effective >= FEWEST_EFFECTIVE
+        dense = effective >= _FEWEST_EFFECTIVE
         blocks = np.maximum(n * dense.sum(1) / np.maximum((effective * dense).sum(1), 1), 1)
     return np.asarray(ndtri((1 + (1 - alpha) ** (1 / blocks)) / 2))
 
 
 def sizer(
-    x: Any,
-    bandwidths: Any = None,
+    x: UserObject,
+    bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
     mode_range: tuple[int, int] | None = None,
     n_bandwidths: int = 50,
-    scale: str = "log",
-    grid: Any = 256,
+    scale: axes.Scale = "log",
+    grid: ArrayLike = 256,
     rule: str | int = "bootstrap",
     alpha: float = 0.05,
     n_resamples: int = 500,
-    rng: Any = None,
-    counts: Any = None,
-    nan_policy: str = "propagate",
+    rng: Rng = None,
+    counts: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
 ) -> SiZer:
     """The SiZer map: the sign of the KDE's slope where that is significant.
 
@@ -101,10 +142,12 @@ def sizer(
             4 "bootstrap-all", over locations and bandwidths.
         n_resamples, rng: For the two bootstrap rules.
     """
-    rule = arguments.choice("rule", rule, (*RULES, 1, 2, 3, 4))
+    rules: tuple[str | int, ...] = (*RULES, 1, 2, 3, 4)
+    rule = arguments.choice("rule", rule, rules)
     name = rule if isinstance(rule, str) else RULES[rule - 1]
-    alpha, seed = arguments.probability("alpha", alpha), arguments.root_seed(rng)
-    n_resamples = arguments.integer("n_resamples", n_resamples, 10**6)
+    alpha = arguments.probability("alpha", alpha)
+    seed = arguments.root_seed(rng)
+    n_resamples = arguments.integer("n_resamples", n_resamples, _MOST_RESAMPLES)
     batch = axes.explored_sample(x, counts, nan_policy)
     n, unit = int(batch.n[0]), float(batch.scale[0])
     spread = float(np.ptp(batch.x)) * unit
@@ -125,13 +168,15 @@ def sizer(
             "The map is too large; pass larger bandwidths, or fewer points or resamples."
         )
     shifts = [axes.bootstrap_weights(w, n, seed, number) - w for number in range(resamples)]
+    changes = np.array(shifts) if shifts else np.zeros((1, len(w)))
 
     with jax.enable_x64(True):
-        inputs = values, w, n, widths / unit, (points - batch.centre) / unit, shifts or [0 * w]
-        slope, error, effective, largest = map(np.asarray, sizer_map(*map(np.asarray, inputs)))
+        locations = (points - batch.centre) / unit
+        found = sizer_map(values, w, np.asarray(n), widths / unit, locations, changes)
+    slope, error, effective, largest = (np.asarray(part) for part in found)
     quantiles = _quantiles(name, alpha, n, effective, largest)
     signs = np.sign(slope) * (np.abs(slope) > quantiles[:, None] * error)
-    codes = np.where(effective < FEWEST_EFFECTIVE, SiZer.SPARSE, signs).astype(np.int8)
+    codes = np.where(effective < _FEWEST_EFFECTIVE, SiZer.SPARSE, signs).astype(np.int8)
     with np.errstate(over="ignore"):
         slope, error = slope / unit / unit, error / unit / unit
     return SiZer(codes, widths, points, slope, error, effective, quantiles, name, alpha, scale)

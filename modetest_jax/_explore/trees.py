@@ -2,17 +2,31 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 
-from modetest_jax._api import arguments
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import NanPolicy, Rng, UserObject
+from modetest_jax._arrays import Floats, Indices
 from modetest_jax._explore import axes
-from modetest_jax._kernels.batching import Fetch, map_refining
-from modetest_jax._kernels.samples import Batch, Floats, Indices
-from modetest_jax._kernels.scale_space import stationary_rows
+from modetest_jax._kde import spectrum as sp
+from modetest_jax._kde.modes import sign_changes
+from modetest_jax._runtime.chunks import Fetch, map_refining
+from modetest_jax._runtime.programs import batched
+from modetest_jax._samples.batch import Batch
 
-_PAIRS_AT_ONCE = 4096
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAIRS_AT_ONCE = 4096  # Of a resample and a bandwidth.
+_FIRST_GRID = 1024
+_FEWEST_CELLS = 12  # To a bandwidth, so that modes are placed well enough to draw.
+_CELLS_A_POINT = 8  # Room for turning points; modes are over a bandwidth apart on average.
+_MOST_RESAMPLES = 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +61,7 @@ class ModeTree:
             f"Mode tree with {len(self.branches)} branches, for bandwidths {low:.4g} to {high:.4g}"
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_tree
 
         return plot_tree(self, ax)
@@ -68,17 +82,27 @@ class ModeForest:
     n_resamples: int
     scale: str
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_forest
 
         return plot_forest(self, ax)
 
 
+@batched
+def stationary_rows(x: Array, w: Array, h: Array, *, size: int) -> tuple[Array, Array]:
+    """Mode, antimode, mode, ..., padded with NaN; and whether the grid sufficed."""
+    spectrum = sp.transform(x, w, sp.COUNTING_REACH * h, size)
+    wanted = 2 + jnp.arange(size // _CELLS_A_POINT)
+    positions, n_modes = sign_changes(spectrum, h, wanted)
+    points = jnp.where(wanted <= 2 * n_modes, sp.from_grid(spectrum, x, positions), jnp.nan)
+    return points, (_FEWEST_CELLS * spectrum.cell <= h) & (2 * n_modes <= len(wanted))
+
+
 def _stationary(batch: Batch, fetch: Fetch, rows: Indices) -> Floats:
-    points, fine = map_refining(stationary_rows, fetch, rows, batch.width, 1024)
+    points, fine = map_refining(stationary_rows, fetch, rows, batch.width, _FIRST_GRID)
     if not fine.all():
         raise ValueError("The smallest bandwidth gives too many modes to locate; pass larger ones.")
-    return batch.in_data_units(points)
+    return batch.in_data_units(np.asarray(points))
 
 
 def _equal_weights(batch: Batch) -> Floats:
@@ -93,7 +117,8 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
     parents: list[int | None] = []
     before, owners = np.empty(0), np.empty(0, int)
     for h, points in zip(bandwidths[::-1], stationary[::-1], strict=True):
-        modes, valleys = points[::2], np.concatenate([[-np.inf], points[1::2], [np.inf]])
+        modes = points[::2]
+        valleys = np.concatenate([[-np.inf], points[1::2], [np.inf]])
         old, new = linear_sum_assignment(((before[:, None] - modes) / h) ** 2)
         current = np.full(len(modes), -1)
         current[new] = owners[old]
@@ -108,20 +133,23 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
         for owner, mode in zip(current, modes, strict=True):
             paths[owner].append((h, mode))
         before, owners = modes, current
-    tracks = map(np.transpose, paths)
-    return [Branch(t[0], t[1], parent) for t, parent in zip(tracks, parents, strict=True)]
+    branches = []
+    for path, parent in zip(paths, parents, strict=True):
+        heights, locations = np.transpose(path)
+        branches.append(Branch(heights, locations, parent))
+    return branches
 
 
 def mode_tree(
-    x: Any,
-    bandwidths: Any = None,
+    x: UserObject,
+    bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
     mode_range: tuple[int, int] | None = None,
     n_bandwidths: int = 200,
-    scale: str = "log",
-    counts: Any = None,
-    nan_policy: str = "propagate",
+    scale: axes.Scale = "log",
+    counts: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
 ) -> ModeTree:
     """The KDE's modes against its bandwidth, joined into branches.
 
@@ -137,36 +165,39 @@ def mode_tree(
     )
     w = _equal_weights(batch)[None]
 
-    def fetch(rows: Indices) -> list[Any]:
-        return [batch.x[rows * 0], w[rows * 0], widths[rows] / batch.scale]
+    def fetch(rows: Indices) -> list[object]:
+        first = np.zeros_like(rows)
+        return [batch.x[first], w[first], widths[rows] / batch.scale]
 
     stationary = [row[~np.isnan(row)] for row in _stationary(batch, fetch, np.arange(len(widths)))]
     modes = [points[::2] for points in stationary]
     ks = range(max(1, len(modes[-1]) - 1), min(len(modes[0]), arguments.MAX_K) + 1)
-    critical = {k: h for k in ks if widths[0] <= (h := axes.critical(batch, k)) <= widths[-1]}
+    critical = {k: axes.critical(batch, k) for k in ks}
+    critical = {k: h for k, h in critical.items() if widths[0] <= h <= widths[-1]}
     return ModeTree(widths, modes, _join(widths, stationary), critical, scale)
 
 
 def mode_forest(
-    x: Any,
-    bandwidths: Any = None,
+    x: UserObject,
+    bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
     mode_range: tuple[int, int] | None = None,
     n_bandwidths: int = 50,
-    scale: str = "log",
-    grid: Any = 100,
+    scale: axes.Scale = "log",
+    grid: ArrayLike = 100,
     n_resamples: int = 200,
-    rng: Any = None,
-    counts: Any = None,
-    nan_policy: str = "propagate",
+    rng: Rng = None,
+    counts: UserObject = None,
+    nan_policy: NanPolicy = "propagate",
 ) -> ModeForest:
     """How often ordinary bootstrap resamples have a mode at each location and bandwidth.
 
     `grid` is the cells' centres, or their number. Bandwidths are as in `mode_tree`.
     """
-    batch, seed = axes.explored_sample(x, counts, nan_policy), arguments.root_seed(rng)
-    n_resamples = arguments.integer("n_resamples", n_resamples, 10**7)
+    batch = axes.explored_sample(x, counts, nan_policy)
+    seed = arguments.root_seed(rng)
+    n_resamples = arguments.integer("n_resamples", n_resamples, _MOST_RESAMPLES)
     widths = axes.bandwidth_axis(
         batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale
     )
@@ -178,15 +209,13 @@ def mode_forest(
     draw = functools.partial(axes.bootstrap_weights, _equal_weights(batch), batch.n[0], seed)
     weights = functools.lru_cache(maxsize=8)(draw)
 
-    def fetch(pairs: Indices) -> list[Any]:
+    def fetch(pairs: Indices) -> list[object]:
         resample, width = np.divmod(pairs, len(widths))
-        return [
-            batch.x[pairs * 0],
-            np.stack([*map(weights, resample)]),
-            widths[width] / batch.scale,
-        ]
+        w = np.stack([weights(number) for number in resample])
+        return [batch.x[np.zeros_like(pairs)], w, widths[width] / batch.scale]
 
-    hits, total = np.zeros((len(widths), len(edges) + 1)), n_resamples * len(widths)
+    hits = np.zeros((len(widths), len(edges) + 1))  # With a cell beyond each end.
+    total = n_resamples * len(widths)
     for start in range(0, total, _PAIRS_AT_ONCE):
         pairs = np.arange(start, min(start + _PAIRS_AT_ONCE, total))
         cells = np.searchsorted(edges, _stationary(batch, fetch, pairs)[:, ::2])

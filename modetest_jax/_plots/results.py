@@ -1,55 +1,62 @@
 """Plots of test results."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
-from modetest_jax._plots.style import BLUE, GREY, RED, get_axes, label, legend_below
+from modetest_jax._api.results import ModeLocations, ModeTestResult, ScreenResult
+from modetest_jax._arrays import Floats
+from modetest_jax._places.critical_bandwidth import density
+from modetest_jax._plots.style import BLUE, GREY, RED, Panels, get_axes, label, legend_below
+from modetest_jax._wording import plural
 
 
-def _histogram(ax: Any, data: Any, step: float = 0) -> tuple[float, float]:
+def _histogram(ax: Axes, data: Floats, step: float = 0) -> tuple[float, float]:
     """Draw the data, in whole rounding cells if they are rounded, and return the view."""
     low, high = data[0], data[-1]
     edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(data)), 10, 100)) + 1)
     if step > 0:
         width = step * max(1, round((edges[1] - edges[0]) / step))
         edges = low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)
-    ax.hist(data, edges, density=True, color=GREY, label="data")
+    ax.hist(data, edges.tolist(), density=True, color=GREY, label="data")
     ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
     return ax.get_xlim()
 
 
-def _pvalue_histogram(ax: Any, pvalues: Any) -> Any:
+def _pvalue_histogram(ax: Axes, pvalues: float | Floats) -> Axes:
     tested = np.ravel(pvalues)[~np.isnan(np.ravel(pvalues))]
     # Sequential p-values take few values above 1/2, so narrower bins would show false dips.
-    ax.hist(np.clip(tested - 1e-12, 0, 1), np.linspace(0, 1, 11), color=BLUE, edgecolor="white")
+    ax.hist(np.clip(tested - 1e-12, 0, 1), 10, range=(0, 1), color=BLUE, edgecolor="white")
     ax.axhline(len(tested) / 10, color=RED, linestyle="--", label="if all were null")
     legend_below(ax, 1)
     return label(ax, f"p-values of {len(tested):,} tests", "p-value", "tests")
 
 
-def plot_null(result: Any, ax: Any) -> None:
-    values = result._picture[2]() if result.null_distribution is None else result.null_distribution
+def plot_null(result: ModeTestResult, ax: Axes) -> None:
+    values = result.null_distribution
+    if values is None:
+        assert result._picture is not None
+        values = result._picture.null_distribution()
     values = values[np.isfinite(values)]
     ax.hist(values, 30, color=BLUE, label=f"{len(values):,} resamples")
-    ax.axvline(result.statistic, color=RED, linewidth=2, label="observed")
+    ax.axvline(float(result.statistic), color=RED, linewidth=2, label="observed")
     title = f"Null distribution for k = {result.k}: p = {result.pvalue:.3g}"
     label(ax, title, result._statistic_name, "resamples")
     legend_below(ax, 2)
 
 
-def plot_test(result: Any, ax: Any) -> Any:
+def plot_test(result: ModeTestResult, ax: Panels | None) -> Panels:
     if not result._single:
         return _pvalue_histogram(get_axes(ax)[0], result.pvalue)
     if result._picture is None:
         raise ValueError(f"There is no result to plot: {result.status}.")
-    axes, (data, table, _) = get_axes(ax, 2), result._picture
-    view = _histogram(axes[0], data, result.resolution)
+    axes = get_axes(ax, 2)
+    view = _histogram(axes[0], result._picture.data, float(result.resolution))
+    table = result._picture.table
     if table is not None:
         edges = np.linspace(*view, 601)
-        density = np.diff(np.interp(edges, *table)) / np.diff(edges)
+        heights = np.diff(np.interp(edges, table.knots, table.cdf)) / np.diff(edges)
         axes[0].plot(
-            (edges[1:] + edges[:-1]) / 2, density, color=BLUE, label="density resampled from"
+            (edges[1:] + edges[:-1]) / 2, heights, color=BLUE, label="density resampled from"
         )
     label(axes[0], result._heading(), "value", "density")
     legend_below(axes[0], 2)
@@ -59,7 +66,7 @@ def plot_test(result: Any, ax: Any) -> Any:
     return np.array(axes)
 
 
-def plot_screen(result: Any, ax: Any) -> Any:
+def plot_screen(result: ScreenResult, ax: Panels | None) -> Panels:
     axes = get_axes(ax, 2)
     _pvalue_histogram(axes[0], result.pvalue)
     if len(axes) == 1:
@@ -74,20 +81,29 @@ def plot_screen(result: Any, ax: Any) -> Any:
     return np.array(axes)
 
 
-def plot_locations(result: Any, ax: Any) -> Any:
-    if not result._single:
+def plot_locations(result: ModeLocations, ax: Axes | None) -> Axes:
+    if result._data is None:
         raise ValueError("Only one sample's modes can be plotted; call this on that sample alone.")
     if len(result.modes) == 0:
         raise ValueError(f"There is no result to plot: {result.status}.")
-    ax, data, h = get_axes(ax)[0], result._data, result.bandwidth
+    ax = get_axes(ax)[0]
+    data, h = result._data, float(result.bandwidth)
     view = _histogram(ax, data, getattr(result, "resolution", 0))
     # Points around each mode too, since a cluster may be far narrower than the view.
     around = result.modes[:, None] + h * np.linspace(-5, 5, 41)
     points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
-    ax.plot(points, result._density(points), color=BLUE, label=f"KDE, h = {h:.3g}")
+    ax.plot(points, density(data, h, points), color=BLUE, label=f"KDE, h = {h:.3g}")
     ax.plot(result.modes, result.mode_density, "^", color=RED, label="modes")
     if len(result.antimodes):
-        style = {"color": "black", "linestyle": ":", "transform": ax.get_xaxis_transform()}
-        ax.vlines(result.antimodes, 0, 1, label="antimodes", **style)
+        full_height = ax.get_xaxis_transform()
+        ax.vlines(
+            result.antimodes,
+            0,
+            1,
+            colors="black",
+            linestyles="dotted",
+            label="antimodes",
+            transform=full_height,
+        )
     legend_below(ax, 4)
-    return label(ax, f"{len(result.modes)} mode{'s' * (len(result.modes) > 1)}", "value", "density")
+    return label(ax, plural(len(result.modes), "mode"), "value", "density")

@@ -3,7 +3,11 @@
 Pass one as `calibration=`. `Density`, `Quantile` and `Sampler` wrap your own.
 """
 
-from modetest_jax.calibrations._builtin import ACR, KDE, ChengHall, Parametric, Uniform
+from modetest_jax.calibrations._acr import ACR
+from modetest_jax.calibrations._cheng_hall import ChengHall
 from modetest_jax.calibrations._custom import Density, Quantile, Sampler
+from modetest_jax.calibrations._kde import KDE
+from modetest_jax.calibrations._parametric import Parametric
+from modetest_jax.calibrations._uniform import Uniform
 
 __all__ = ["ACR", "KDE", "ChengHall", "Density", "Parametric", "Quantile", "Sampler", "Uniform"]

@@ -16,14 +16,17 @@
 """
 
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from modetest_jax._arrays import Floats
 
 __all__ = ["NAMES", "load"]
 
 NAMES = ("stamps", "acidity", "galaxies", "faithful_eruptions")
 
 
-def load(name: str) -> Any:
+def load(name: str) -> "Floats":
     """The named data set, as a new 1-D NumPy array."""
     import numpy as np  # Late, since the command line reads NAMES for its help.
 

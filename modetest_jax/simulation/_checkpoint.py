@@ -7,20 +7,38 @@ import json
 import os
 import types
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats
 from modetest_jax._files import replacing
 
 FORMAT, VERSION = "modetest-jax-study", 1
+
+Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
+
+
+class Settings(TypedDict):
+    """Everything that a cell's p-values depend on. Its keys are part of the stored format."""
+
+    model: str
+    draws: str  # A digest of some draws, which tells models of one name apart.
+    n: int
+    k: int
+    options: Json
+    replications: int
+    n_resamples: int
+    stop_at: int | None
+    seed: str
 
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def describe(value: Any) -> Any:
+def describe(value: UserObject) -> Json:
     """JSON that is the same in every process, and changes when an option or its code does."""
     if value is None or isinstance(value, str | bool | int):
         return value
@@ -53,7 +71,7 @@ class Checkpoint:
         self.directory = Path(directory)
         self.directory.mkdir(parents=True, exist_ok=True)
 
-    def _read(self, name: str, field: str) -> Any:
+    def _read(self, name: str, field: str) -> Json:
         path = self.directory / name
         if not path.exists():
             return None
@@ -68,25 +86,27 @@ class Checkpoint:
             raise ValueError(f"{path} is damaged or is not part of a study; move it away.")
         raise ValueError(f"{path} has format version {version}; upgrade modetest-jax to read it.")
 
-    def _write(self, name: str, **fields: Any) -> None:
+    def _write(self, name: str, **fields: object) -> None:
         text = json.dumps({"format": FORMAT, "version": VERSION, **fields}, allow_nan=False)
         with replacing(self.directory / name) as temporary:
             temporary.write_text(text, encoding="utf-8")
 
     def default_seed(self, fresh: int) -> int:
         """The seed that an unseeded study began with, so that it resumes the same."""
-        if (seed := self._read("study.json", "seed")) is None:
-            self._write("study.json", seed=(seed := str(fresh)))
-        return int(seed)
+        stored = self._read("study.json", "seed")
+        if stored is not None:
+            return int(str(stored))
+        self._write("study.json", seed=str(fresh))
+        return fresh
 
     @staticmethod
-    def _name(settings: dict[str, Any]) -> str:
+    def _name(settings: Settings) -> str:
         return f"cell-{digest(json.dumps(settings, sort_keys=True).encode())}.json"
 
-    def load(self, settings: dict[str, Any]) -> Any:
+    def load(self, settings: Settings) -> Floats | None:
         pvalues = self._read(self._name(settings), "pvalues")
         return None if pvalues is None else np.array(pvalues, float)
 
-    def save(self, settings: dict[str, Any], pvalues: Any) -> None:
+    def save(self, settings: Settings, pvalues: Floats) -> None:
         listed = np.where(np.isnan(pvalues), np.array(None), pvalues).tolist()
         self._write(self._name(settings), settings=settings, pvalues=listed)

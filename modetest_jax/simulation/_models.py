@@ -3,19 +3,28 @@
 import csv
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import resources
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, stats
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats
+
+# Modes are sought at this many quantiles of each component, out to this share from its ends.
+_QUANTILES, _OUTERMOST_SHARE = 4001, 1e-6
+_TOO_CLOSE = 1e-7  # Of the mean spacing. Between such points, round-off decides the slope.
 
 
 class Mixture:
     """A mixture of frozen `scipy.stats` distributions, given as (weight, distribution) pairs."""
 
-    def __init__(self, components: Iterable[tuple[float, Any]], name: str = "mixture") -> None:
+    def __init__(
+        self, components: Iterable[tuple[float, UserObject]], name: str = "mixture"
+    ) -> None:
         pairs = list(components)
         self.name = name
         self.weights = np.array([weight for weight, _ in pairs], float)
@@ -26,13 +35,19 @@ class Mixture:
     def __repr__(self) -> str:
         return f"Mixture({self.name!r}, {len(self.weights)} components)"
 
-    def pdf(self, x: Any) -> Any:
-        return sum(w * d.pdf(x) for w, d in zip(self.weights, self.distributions, strict=True))
+    def _mixed(self, values: list[Floats]) -> Floats:
+        weighted = [weight * value for weight, value in zip(self.weights, values, strict=True)]
+        return np.sum(weighted, axis=0)
 
-    def cdf(self, x: Any) -> Any:
-        return sum(w * d.cdf(x) for w, d in zip(self.weights, self.distributions, strict=True))
+    def pdf(self, x: ArrayLike) -> Floats:
+        return self._mixed([distribution.pdf(x) for distribution in self.distributions])
 
-    def sample(self, size: int | tuple[int, ...], rng: Any = None) -> Any:
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._mixed([distribution.cdf(x) for distribution in self.distributions])
+
+    def sample(
+        self, size: int | tuple[int, ...], rng: int | np.random.Generator | None = None
+    ) -> Floats:
         """Independent draws; `rng` is a seed or a NumPy `Generator`."""
         rng = np.random.default_rng(rng)
         which = rng.choice(len(self.weights), size, p=self.weights)
@@ -43,18 +58,20 @@ class Mixture:
         return values
 
     @functools.cached_property
-    def modes(self) -> Any:
+    def modes(self) -> Floats:
         """The locations of the density's local maxima."""
-        shares = np.linspace(1e-6, 1 - 1e-6, 4001)
+        shares = np.linspace(_OUTERMOST_SHARE, 1 - _OUTERMOST_SHARE, _QUANTILES)
         grid = np.unique([distribution.ppf(shares) for distribution in self.distributions])
-        grid = grid[np.append(True, np.diff(grid) > 1e-7 * (grid[-1] - grid[0]) / len(grid))]
+        grid = grid[np.append(True, np.diff(grid) > _TOO_CLOSE * (grid[-1] - grid[0]) / len(grid))]
         rising = np.concatenate([[True], np.diff(self.pdf(grid)) > 0, [False]])
         padded = np.pad(grid, 1, mode="edge")
 
         def polish(low: float, high: float) -> float:
-            options = {"xatol": 1e-8 * (high - low)}
             best = optimize.minimize_scalar(
-                lambda x: -self.pdf(x), bounds=(low, high), options=options
+                lambda x: -float(self.pdf(x)),
+                bounds=(low, high),
+                method="bounded",
+                options={"xatol": 1e-8 * (high - low)},
             )
             return float(best.x)
 
@@ -66,7 +83,7 @@ class Mixture:
         return len(self.modes)
 
 
-_FAMILIES = {
+_FAMILIES: dict[str, Callable[[float, float], UserObject]] = {
     "normal": lambda mean, variance: stats.norm(mean, math.sqrt(variance)),
     "beta": stats.beta,
     "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
@@ -75,7 +92,7 @@ _FAMILIES = {
 
 
 def _paper_models() -> dict[str, Mixture]:
-    components: dict[str, list[tuple[float, Any]]] = {}
+    components: dict[str, list[tuple[float, UserObject]]] = {}
     text = resources.files("modetest_jax.simulation").joinpath("models.csv").read_text()
     for row in csv.DictReader(text.splitlines()):
         distribution = _FAMILIES[row["family"]](float(row["a"]), float(row["b"]))

@@ -4,26 +4,38 @@ import functools
 import itertools
 import os
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 
-from modetest_jax._api import arguments
-from modetest_jax._api.blocks import check_client, gather, on_cluster, progress_bar
-from modetest_jax._api.plan import Plan, TestBlock, make_plan, method_name
-from modetest_jax._api.sources import Source
-from modetest_jax._engine.driver import Stage
-from modetest_jax._kernels.samples import Floats, Indices
-from modetest_jax.simulation._checkpoint import Checkpoint, describe, digest
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import Progress, Rng, UserObject
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._engine.blocks import gather
+from modetest_jax._engine.cluster import check_client, on_cluster
+from modetest_jax._engine.methods import method_name
+from modetest_jax._engine.plan import Options, Plan, Stage, make_plan
+from modetest_jax._engine.progress import progress_bar
+from modetest_jax._engine.testing import BlockTest
+from modetest_jax._samples.sources import Source
+from modetest_jax.simulation._checkpoint import Checkpoint, Settings, describe, digest
 from modetest_jax.simulation._models import MODELS
-from modetest_jax.simulation._table import RejectionRates
+from modetest_jax.simulation._rates import Key, RejectionRates
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Methods = str | Sequence[str] | Mapping[str, str | Options]
 
 _VALUES_A_DRAW = 2**16  # Replications are drawn in groups of about this many values.
+_FINGERPRINT_DRAWS = 256
+_MOST_REPLICATIONS = 10**8
+_ROUND_OFF = 1e-9  # 0.29 × 100 falls just short of 29.
 
 
-def _draw(model: Any, size: int, rng: np.random.Generator) -> Floats:
+def _draw(model: UserObject, size: int, rng: np.random.Generator) -> Floats:
     if hasattr(model, "rvs"):
         values = model.rvs(size=size, random_state=rng)
     else:
@@ -35,39 +47,37 @@ def _draw(model: Any, size: int, rng: np.random.Generator) -> Floats:
 
 @dataclass(frozen=True)
 class _Cell:
-    name: str
-    model: Any
-    n: int
-    label: str
+    key: Key
+    model: UserObject
     plan: Plan
     stage: Stage
-    replications: int
-    settings: dict[str, Any]
+    settings: Settings
 
     def pvalues(self) -> Floats:
-        group = max(1, _VALUES_A_DRAW // self.n)
+        n, replications = self.key.n, self.settings["replications"]
+        group = max(1, _VALUES_A_DRAW // n)
 
         @functools.lru_cache(maxsize=4)
         def samples(number: int) -> Floats:
-            rng = np.random.default_rng([self.plan.test.seed, number])
-            return _draw(self.model, group * self.n, rng).reshape(group, self.n)
+            rng = np.random.default_rng([self.plan.seed, number])
+            return _draw(self.model, group * n, rng).reshape(group, n)
 
         def read(positions: Indices) -> Floats:
             return np.stack([samples(at // group)[at % group] for at in positions.tolist()])
 
-        source = Source((self.replications,), np.full(self.replications, self.n), read)
-        out = gather(TestBlock(self.plan, self.stage), source)
+        source = Source((replications,), np.full(replications, n), read)
+        scores = gather(BlockTest(self.plan, self.stage), source).scores
         enough = self.stage.enough or np.inf
         # A stopped test is known only to be above every level asked about.
-        least = np.where(out["exceedances"] >= enough, (enough + 1) / (self.stage.stop + 1), 0)
-        return np.maximum(out["pvalue"], least)
+        least = np.where(scores.exceedances >= enough, (enough + 1) / (self.stage.stop + 1), 0)
+        return np.maximum(scores.pvalue, least)
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: UserObject) -> list[UserObject]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
-def _named_models(models: Any) -> dict[str, Any]:
+def _named_models(models: UserObject) -> dict[str, UserObject]:
     named = dict(models) if isinstance(models, Mapping) else {}
     for number, model in enumerate([] if isinstance(models, Mapping) else _listed(models), 1):
         name = model if isinstance(model, str) else getattr(model, "name", f"model {number}")
@@ -87,29 +97,33 @@ def _named_models(models: Any) -> dict[str, Any]:
     return named
 
 
-def _variants(methods: Any) -> dict[str, dict[str, Any]]:
+def _variants(methods: Methods, shared: Options) -> dict[str, Options]:
+    """Each label's options."""
     if not isinstance(methods, Mapping):
-        return {method_name(method): {"method": method_name(method)} for method in _listed(methods)}
-    return {
-        label: dict(variant) if isinstance(variant, Mapping) else {"method": variant}
-        for label, variant in methods.items()
-    }
+        methods = {method_name(method): method_name(method) for method in _listed(methods)}
+    variants = {}
+    for label, variant in methods.items():
+        chosen = shared.copy()
+        chosen.update(variant if isinstance(variant, Mapping) else {"method": variant})
+        arguments.check_names("rejection_rates", chosen, Options.__annotations__)
+        variants[label] = chosen
+    return variants
 
 
 def rejection_rates(
-    models: Any,
-    n: Any = 200,
-    methods: Any = "acr",
-    alpha: Any = (0.01, 0.05, 0.10),
+    models: UserObject,
+    n: int | Sequence[int] = 200,
+    methods: Methods = "acr",
+    alpha: float | Sequence[float] = (0.01, 0.05, 0.10),
     *,
-    k: int | str = 1,
+    k: int | Literal["true"] = 1,
     replications: int = 500,
     n_resamples: int = 500,
-    rng: Any = None,
+    rng: Rng = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    client: Any = None,
-    progress: bool | str = "auto",
-    **options: Any,
+    client: "Client | None" = None,
+    progress: Progress = "auto",
+    **options: Unpack[Options],
 ) -> RejectionRates:
     """How often each method rejects `k` modes, for each model, sample size and level.
 
@@ -131,13 +145,14 @@ def rejection_rates(
     """
     levels = [arguments.probability("alpha", level) for level in _listed(alpha)]
     sizes = [arguments.integer("n", size, arguments.MAX_N, 4) for size in _listed(n)]
-    replications = arguments.integer("replications", replications, 10**8)
+    replications = arguments.integer("replications", replications, _MOST_REPLICATIONS)
     stop = arguments.integer("n_resamples", n_resamples, arguments.MAX_RESAMPLES)
-    named, variants = _named_models(models), _variants(methods)
+    named, variants = _named_models(models), _variants(methods, options)
     if not (levels and sizes and named and variants):
         raise ValueError("models, n, methods and alpha must each have at least one entry.")
     check_client(client)
-    store, seed = None if checkpoint is None else Checkpoint(checkpoint), arguments.root_seed(rng)
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    seed = arguments.root_seed(rng)
     if store is not None and rng is None:
         seed = store.default_seed(seed)
 
@@ -145,40 +160,54 @@ def rejection_rates(
     for (name, model), size, label in itertools.product(named.items(), sizes, variants):
         if k == "true" and not hasattr(model, "n_modes"):
             raise ValueError(f"k='true' needs n_modes, which {name!r} lacks; pass a number.")
-        chosen = options | variants[label]
+        modes = model.n_modes if k == "true" else k
         cell_seed = np.random.SeedSequence([seed, zlib.crc32(str(name).encode()), size])
-        plan = make_plan(
-            model.n_modes if k == "true" else k, arguments.root_seed(cell_seed), **chosen
-        )
+        plan = make_plan(modes, arguments.root_seed(cell_seed), **variants[label])
         # A shared null would make the replications dependent, and the standard errors wrong.
-        test = replace(plan.test, may_share_null=False, rule=plan.test.rule.up_to(max(levels)))
-        plan = replace(plan, test=test)
-        enough = None if plan.monte_carlo else max(1, int(max(levels) * (stop + 1) + 1e-9))
-        draws = _draw(model, 256, np.random.default_rng(0)).astype(np.float32)
-        settings = {"model": str(name), "draws": digest(draws.tobytes()), "n": size}
-        settings |= {"k": plan.test.k, "options": describe(chosen), "replications": replications}
-        settings |= {"n_resamples": stop, "stop_at": enough, "seed": str(seed)}
-        cells.append(
-            _Cell(name, model, size, label, plan, Stage(0, stop, enough), replications, settings)
+        plan = replace(plan, may_share_null=False, rule=plan.rule.up_to(max(levels)))
+        enough = None if plan.monte_carlo else max(1, int(max(levels) * (stop + 1) + _ROUND_OFF))
+        draws = _draw(model, _FINGERPRINT_DRAWS, np.random.default_rng(0)).astype(np.float32)
+        settings = Settings(
+            model=str(name),
+            draws=digest(draws.tobytes()),
+            n=size,
+            k=plan.k,
+            options=describe(variants[label]),
+            replications=replications,
+            n_resamples=stop,
+            stop_at=enough,
+            seed=str(seed),
         )
+        key = Key(name, size, plan.k, label)
+        cells.append(_Cell(key, model, plan, Stage(0, stop, enough), settings))
 
     pvalues = _run(cells, store, client, progress)
     if failed := sum(int(np.isnan(values).sum()) for values in pvalues):
         arguments.warn(f"{failed:,} replications gave no p-value; rates are over the rest.")
-    keys = [(cell.name, cell.n, cell.plan.test.k, cell.label) for cell in cells]
+    keys = [cell.key for cell in cells]
     return RejectionRates(dict(zip(keys, pvalues, strict=True)), levels)
 
 
-def _run(cells: list[_Cell], store: Checkpoint | None, client: Any, progress: Any) -> list[Floats]:
-    results = [store and store.load(cell.settings) for cell in cells]
-    missing = [number for number, result in enumerate(results) if result is None]
-    submit: Callable[[int], Any] = lambda at: client.submit(_Cell.pvalues, cells[at], pure=False)  # noqa: E731
-    local = ((number, cells[number].pvalues()) for number in missing)
+def _run(
+    cells: list[_Cell], store: Checkpoint | None, client: "Client | None", progress: Progress
+) -> list[Floats]:
+    results = {}
+    for number, cell in enumerate(cells):
+        stored = None if store is None else store.load(cell.settings)
+        if stored is not None:
+            results[number] = stored
+    missing = [number for number in range(len(cells)) if number not in results]
+
+    def submit(number: int) -> "Future[Floats]":
+        assert client is not None
+        return client.submit(_Cell.pvalues, cells[number], pure=False)
+
+    here = ((number, cells[number].pvalues()) for number in missing)
     with progress_bar(progress, len(cells), "Simulating", "cell") as advance:
-        advance(len(cells) - len(missing))
-        for number, pvalues in local if client is None else on_cluster(client, submit, missing):
+        advance(len(results))
+        for number, pvalues in here if client is None else on_cluster(client, submit, missing):
             results[number] = pvalues
             if store is not None:
                 store.save(cells[number].settings, pvalues)
             advance(1)
-    return results  # type: ignore[return-value]
+    return [results[number] for number in range(len(cells))]

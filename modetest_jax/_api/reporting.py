@@ -1,0 +1,41 @@
+"""The edge of the package: from a row for each sample to the shapes and words that users see."""
+
+from collections import Counter
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from modetest_jax import _arguments as arguments
+from modetest_jax._arrays import Texts
+from modetest_jax._samples.sources import Source
+from modetest_jax._samples.status import Problem, Status
+
+# A Python scalar or an array, as the user's input decides; each result's fields say of what.
+Shaped: TypeAlias = Any
+
+
+def shaped(values: np.ndarray | None, source: Source) -> Shaped:
+    """A column in the shape of the batch; for one sample, its only entry."""
+    if values is None:
+        return None
+    if source.alone:
+        return values.item() if values.ndim == 1 else values[0]
+    return values.reshape(source.shape + values.shape[1:])
+
+
+def report(status: Status, source: Source) -> str | Texts:
+    """The statuses as text, with one warning for all the samples that are not "ok"."""
+    status.problem[source.unreadable] = Problem.NOT_NUMERIC
+    if source.alone and status.problem[0] == Problem.EMPTY_SUPPORT:
+        raise ValueError("The support holds no data; pass (low, high) in the units of the data.")
+    texts = status.texts()
+    flagged = status.flagged.tolist()
+    if flagged and source.alone:
+        only_a_spike = status.usable[0]
+        advice = "; pass spikes='exclude' to test the rest" if only_a_spike else ""
+        arguments.warn(f"Status of the sample: {texts[0]}{advice}.")
+    elif flagged:
+        kinds = Counter(status.reason(row) or "a spike" for row in flagged)
+        reasons = ", ".join(f"{reason} [{count:,}]" for reason, count in kinds.most_common())
+        arguments.warn(f"{len(flagged):,} of {source.size:,} samples are flagged: {reasons}.")
+    return shaped(texts, source)

@@ -1,0 +1,92 @@
+"""What every result can do."""
+
+import html
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats, Indices, Texts
+from modetest_jax._extras import needing
+from modetest_jax._samples.status import OK
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOWN = 10  # Rows or names in a summary.
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class Result:
+    status: str | Texts
+    labels: UserObject = None
+
+    @property
+    def _single(self) -> bool:
+        return isinstance(self.status, str)
+
+    def _columns(self) -> dict[str, ArrayLike]:
+        """The columns of `to_frame`, by name."""
+        raise NotImplementedError
+
+    def _flat(self, column: ArrayLike) -> np.ndarray | list[Floats]:
+        """An entry for each sample; where that is a list, without its padding."""
+        values = np.asarray(column)
+        entry_shape = values.shape[np.ndim(self.status) :]
+        values = values.reshape(np.size(self.status), *entry_shape)
+        return [row[~np.isnan(row)] for row in values] if entry_shape else values
+
+    def _names(self) -> list[Hashable]:
+        if self.labels is not None:
+            return list(self.labels)
+        shape = np.shape(self.status)
+        return list(np.ndindex(shape)) if len(shape) > 1 else list(range(np.size(self.status)))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each sample."""
+        with needing("pandas"):
+            import pandas as pd
+        index = self.labels
+        if np.ndim(self.status) > 1:
+            index = pd.MultiIndex.from_product([range(size) for size in np.shape(self.status)])
+        columns = {name: self._flat(column) for name, column in self._columns().items()}
+        return pd.DataFrame(columns, index=index)
+
+    def _flagged(self) -> list[str]:
+        count = int(np.sum(self.status != OK))
+        return [f"{count:,} flagged; see .status."] if count else []
+
+    def _repr_html_(self) -> str:
+        text = f"<pre>{html.escape(repr(self))}</pre>"
+        try:
+            return text if self._single else text + self.to_frame().to_html(max_rows=SHOWN)
+        except ImportError:
+            return text
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class TestedResult(Result):
+    """A result that says how the test read each sample."""
+
+    n: int | Indices
+    resolution: float | Floats
+    spike_value: float | Floats
+    spike_share: float | Floats
+    _spikes_left_out: bool = False
+
+    def _notes(self) -> list[str]:
+        """For one sample."""
+        notes = []
+        if self.resolution > 0:
+            notes.append(f"The data are rounded to {self.resolution:.6g}; the test allows for it.")
+        if self.spike_share > 0 and self._spikes_left_out:
+            notes.append(
+                f"A spike at {self.spike_value:.6g} ({self.spike_share:.1%} of values) "
+                "was left out."
+            )
+        if self.status != OK:
+            notes.append(f"Status: {self.status}.")
+        return notes

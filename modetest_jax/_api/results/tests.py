@@ -1,0 +1,142 @@
+"""The results of `modetest` and `screen`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modetest_jax._api.reporting import report, shaped
+from modetest_jax._api.results.base import SHOWN, TestedResult
+from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._engine.methods import METHODS
+from modetest_jax._engine.plan import Plan
+from modetest_jax._engine.testing import Outcome, Picture
+from modetest_jax._samples.sources import Source
+from modetest_jax._wording import listed, plural
+
+if TYPE_CHECKING:
+    from modetest_jax._plots.style import Panels
+
+_LEVEL = 0.05  # Of the printed verdict.
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class ModeTestResult(TestedResult):
+    """The result of `modetest`.
+
+    Attributes:
+        statistic: For rounded data, the mean over the jitters.
+        pvalue: (1 + exceedances) / (1 + resamples), or 10 / resamples after an early stop.
+        n: The number of values tested.
+        n_resamples: The number of resamples used.
+        bandwidth: The calibration's bandwidth, or NaN if it has none.
+        resolution: The rounding step allowed for, or 0.
+        status: "ok", the reason for a NaN, or a spike that was tested with the rest.
+        spike_value, spike_share: The largest spike; NaN and 0 if there is none.
+        null_distribution: The resamples' statistics, with `keep_null=True`.
+        modal_interval: For the dip test, (low, high) in data units.
+        labels: The samples' names, if the input had any.
+    """
+
+    statistic: float | Floats
+    pvalue: float | Floats
+    n_resamples: int | Indices
+    bandwidth: float | Floats
+    method: str
+    k: int
+    null_distribution: Floats | None = None
+    modal_interval: Floats | None = None
+    _statistic_name: str = "statistic"
+    _picture: Picture | None = None
+
+    def _columns(self) -> dict[str, ArrayLike]:
+        names = ("n", "statistic", "pvalue", "n_resamples", "bandwidth", "resolution", "status")
+        return {name: getattr(self, name) for name in names}
+
+    def _heading(self) -> str:
+        return f"{METHODS[self.method].title} test of {plural(self.k, 'mode')} against more"
+
+    def __repr__(self) -> str:
+        if not self._single:
+            heading = f"{self._heading()}, on {plural(np.size(self.pvalue), 'sample')}"
+            small = np.sum(self.pvalue <= _LEVEL)
+            count = f"{small:,} have p <= {_LEVEL}, uncorrected for multiplicity."
+            return "\n".join([heading, count, *self._flagged()])
+        if np.isnan(self.pvalue):
+            return f"{self._heading()} (n = {self.n:,})\nNo result: {self.status}."
+        verdict = "Evidence" if self.pvalue <= _LEVEL else "No evidence"
+        lines = [
+            f"{self._heading()} (n = {self.n:,}, {plural(int(self.n_resamples), 'resample')})",
+            f"{self._statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",
+            f"{verdict} of more than {plural(self.k, 'mode')} at the {_LEVEL:.0%} level.",
+        ]
+        if self.modal_interval is not None:
+            lines.append(f"Modal interval: {listed(self.modal_interval, ' to ')}")
+        return "\n".join(lines + self._notes())
+
+    def plot(self, ax: "Panels | None" = None) -> "Panels":
+        """Draw the data with the density resampled from, and the null distribution.
+
+        `ax` is a pair of Axes, or one for the first panel alone. A batch shows the
+        histogram of its p-values.
+        """
+        from modetest_jax._plots.results import plot_test
+
+        return plot_test(self, ax)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class ScreenResult(ModeTestResult):
+    """The result of `screen`: `modetest`'s fields, with `qvalue` and `rejected`."""
+
+    qvalue: float | Floats
+    rejected: bool | Mask
+    fdr: float
+
+    def _columns(self) -> dict[str, ArrayLike]:
+        first = ("n", "statistic", "pvalue", "qvalue", "rejected")
+        return {name: getattr(self, name) for name in first} | super()._columns()
+
+    def _top_hits(self) -> Indices:
+        order = np.lexsort((-np.ravel(self.statistic), np.ravel(self.pvalue)))
+        return order[np.ravel(self.rejected)[order]][:SHOWN]
+
+    def __repr__(self) -> str:
+        names, hits = self._names(), self._top_hits()
+        lines = [
+            f"{self._heading()}, on {plural(len(names), 'sample')}",
+            f"{np.sum(self.rejected):,} rejected at a false discovery rate of {self.fdr:g}.",
+        ]
+        if len(hits):
+            lines.append("Top hits: " + ", ".join(str(names[hit]) for hit in hits))
+        return "\n".join(lines + self._flagged())
+
+    def plot(self, ax: "Panels | None" = None) -> "Panels":
+        """Draw the histogram of p-values and the top hits. `ax` is one Axes or a pair."""
+        from modetest_jax._plots.results import plot_screen
+
+        return plot_screen(self, ax)
+
+
+def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
+    findings, scores = outcome.findings, outcome.scores
+    return ModeTestResult(
+        status=report(findings.status, source),
+        labels=source.labels,
+        n=shaped(findings.n, source),
+        resolution=shaped(findings.resolution, source),
+        spike_value=shaped(findings.spike_value, source),
+        spike_share=shaped(findings.spike_share, source),
+        statistic=shaped(scores.statistic, source),
+        pvalue=shaped(scores.pvalue, source),
+        n_resamples=shaped(scores.n_resamples, source),
+        bandwidth=shaped(scores.bandwidth, source),
+        method=plan.method,
+        k=plan.k,
+        null_distribution=shaped(scores.null_distribution, source),
+        modal_interval=shaped(scores.modal_interval, source),
+        _spikes_left_out=plan.cleaning.spikes == "exclude",
+        _statistic_name=plan.statistic.name,
+        _picture=outcome.picture,
+    )

@@ -1,0 +1,10 @@
+"""Names for the NumPy arrays that pass between layers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]  # Also counts.
+Mask = NDArray[np.bool_]
+Seeds = NDArray[np.uint64]
+Texts = NDArray[np.object_]

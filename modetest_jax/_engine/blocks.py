@@ -1,0 +1,78 @@
+"""Run a task over the blocks of a source: on this machine's threads, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._engine.cluster import on_cluster
+from modetest_jax._engine.progress import Advance, ignore
+from modetest_jax._runtime.devices import on_accelerator
+from modetest_jax._runtime.records import put_rows, zeros_like
+from modetest_jax._runtime.threads import in_parallel, thread_count
+from modetest_jax._samples.sources import Block, Source
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+R = TypeVar("R")
+Task = Callable[[Block, Advance], R]  # It returns a record with a row for each sample.
+
+BLOCK_VALUES = 2**19
+BLOCK_ROWS = 256
+_DEVICE_BOOST = 16  # An accelerator's chunks are larger, so its blocks must be.
+_BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
+
+
+def _run_remotely(task: Task[R], lengths: Indices, positions: Indices, values: Floats) -> R:
+    return task(Block(values, lengths, positions), ignore)
+
+
+def map_blocks(
+    task_for: Callable[[Indices], Task[R]],
+    source: Source,
+    positions: Indices,
+    advance: Advance = ignore,
+    client: "Client | None" = None,
+    work: int = 0,
+) -> Iterator[tuple[Indices, R]]:
+    """Run `task_for(rows)` on each block of `positions`; a sample is `work` units of progress."""
+    boost = _DEVICE_BOOST if on_accelerator() else 1
+    blocks = source.split(positions, boost * BLOCK_VALUES, boost * BLOCK_ROWS)
+
+    def here(rows: Indices) -> tuple[Indices, R]:
+        return rows, task_for(rows)(source.block(rows), advance)
+
+    if client is not None:
+        from dask.delayed import delayed
+
+        def submit(rows: Indices) -> "Future[R]":
+            job = partial(_run_remotely, task_for(rows), source.lengths[rows], rows)
+            return client.compute(delayed(job, pure=False)(source.read(rows)))
+
+        for rows, result in on_cluster(client, submit, blocks):
+            advance(len(rows) * work)
+            yield rows, result
+    elif len(blocks) >= _BLOCKS_A_THREAD * thread_count() and not on_accelerator():
+        yield from in_parallel(here, blocks)  # Also spreads the work between the kernels.
+    else:
+        yield from map(here, blocks)
+
+
+def room_for(task: Task[R], source: Source) -> R:
+    """Zeros in the form of the task's results on every sample."""
+    no_samples = source.block(np.empty(0, np.intp))
+    return zeros_like(task(no_samples, ignore), source.size)
+
+
+def gather(task: Task[R], source: Source, advance: Advance = ignore) -> R:
+    """Run `task` on every sample, and join the results."""
+    positions = np.arange(source.size)
+    if source.alone:
+        return task(source.block(positions), advance)
+    out = room_for(task, source)
+    for rows, part in map_blocks(lambda _: task, source, positions, advance):
+        put_rows(out, rows, part)
+    return out

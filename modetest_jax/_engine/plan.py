@@ -1,0 +1,163 @@
+"""A test's arguments, validated once."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, TypedDict
+
+from modetest_jax import _arguments as arguments
+from modetest_jax._arguments import BackendName, NanPolicy, Spikes, Support
+from modetest_jax._engine import rules
+from modetest_jax._engine.methods import METHODS, Option, method_name, require_option
+from modetest_jax._excess_mass.backend import choose_backend
+from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._statistics.base import Statistic
+from modetest_jax._statistics.custom import StatisticFunction
+from modetest_jax.calibrations._base import Calibration
+from modetest_jax.calibrations._table import find_calibration
+
+Resolution: TypeAlias = float | Literal["auto"]
+Correction: TypeAlias = float | Literal["polynomial", "monte-carlo"] | None
+
+ENOUGH_EXCEEDANCES = 10  # To stop a test early. Its p-value is then known to about a third.
+N_JITTERS = 32
+_MOST_JITTERS = 10_000
+_FEWEST_VALUES = 4
+_JUST_UNDER_ZERO = -5e-324
+
+
+class Options(TypedDict, total=False):
+    """The options that every way of running a test takes; `modetest` describes them."""
+
+    method: str
+    support: Support
+    calibration: str | Calibration | None
+    statistic: StatisticFunction | None
+    approximate: bool
+    correction: Correction
+    resolution: Resolution
+    n_jitters: int
+    spikes: Spikes
+    nan_policy: NanPolicy
+    backend: BackendName
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Resamples `start` to `stop` of each test, or until it has `enough` exceedances."""
+
+    start: int
+    stop: int
+    enough: int | None = None
+    keep_null: bool = False
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything but the data that a p-value depends on."""
+
+    method: str
+    k: int
+    statistic: Statistic
+    calibration: Calibration
+    rule: rules.Rule
+    cleaning: Cleaning
+    seed: int
+    n_jitters: int
+    monte_carlo: bool = False  # P-values are ranked among those of normal samples.
+    may_share_null: bool = True
+
+    @property
+    def shares_null(self) -> bool:
+        """Whether samples of one length use one null distribution, as it depends on n alone."""
+        same_for_all = self.statistic.shape_alone and not self.calibration._follows_the_data
+        return self.may_share_null and same_for_all
+
+    def only_stage(self, n_resamples: int, early_stop: bool, keep_null: bool = False) -> Stage:
+        stop = arguments.integer("n_resamples", n_resamples, arguments.MAX_RESAMPLES)
+        early_stop = arguments.flag("early_stop", early_stop)
+        if early_stop and self.monte_carlo:
+            raise ValueError(
+                "correction='monte-carlo' cannot stop early; use correction='polynomial'."
+            )
+        enough = ENOUGH_EXCEEDANCES if early_stop else None
+        return Stage(0, stop, enough, arguments.flag("keep_null", keep_null))
+
+
+def _corrected(rule: rules.Rule, correction: Correction) -> rules.Rule:
+    if correction is None:
+        return rule
+    if not isinstance(correction, str):
+        return rule.at(arguments.probability("correction", correction))
+    name = arguments.choice("correction", correction, ("polynomial", "monte-carlo"))
+    return rule if name == "polynomial" else rules.fixed(1)
+
+
+def _step(resolution: Resolution) -> float | None:
+    if isinstance(resolution, str):
+        arguments.choice("resolution", resolution, ("auto",))
+        return None
+    wanted = "'auto', 0 or the positive step that the data were rounded to"
+    return arguments.number("resolution", resolution, wanted, low=_JUST_UNDER_ZERO)
+
+
+def make_plan(
+    k: int,
+    seed: int,
+    *,
+    method: str = "acr",
+    support: Support = None,
+    calibration: str | Calibration | None = None,
+    statistic: StatisticFunction | None = None,
+    approximate: bool = False,
+    correction: Correction = None,
+    resolution: Resolution = "auto",
+    n_jitters: int = N_JITTERS,
+    spikes: Spikes = "keep",
+    nan_policy: NanPolicy = "propagate",
+    backend: BackendName = "auto",
+) -> Plan:
+    method = method_name(method)
+    k = arguments.integer("k", k, arguments.MAX_K)
+    approximate = arguments.flag("approximate", approximate)
+    ends = arguments.interval(support)
+    asked_for = {
+        Option.ANY_K: k > 1,
+        Option.APPROXIMATE: approximate,
+        Option.SUPPORT: ends is not None,
+        Option.CORRECTION: correction is not None,
+        Option.STATISTIC: statistic is not None,
+    }
+    for option, given in asked_for.items():
+        if given:
+            require_option(method, option)
+
+    row = METHODS[method]
+    measure = row.make_statistic(choose_backend(backend), approximate, statistic)
+    null = find_calibration(
+        row.calibration if calibration is None else calibration,
+        k,
+        needs_support=ends is not None and not measure.uses_support,
+    )
+    cleaning = Cleaning(
+        nan_policy=arguments.choice("nan_policy", nan_policy, ("propagate", "omit", "raise")),
+        support=ends,
+        k=k,
+        fewest_values=_FEWEST_VALUES,
+        resolution=_step(resolution),
+        spikes=arguments.choice("spikes", spikes, ("keep", "exclude")),
+        exact_length=measure.needs_exact_length or null._needs_exact_length,
+    )
+    return Plan(
+        method=method,
+        k=k,
+        statistic=measure,
+        calibration=null,
+        rule=_corrected(row.rule(k), correction),
+        cleaning=cleaning,
+        seed=seed,
+        n_jitters=arguments.integer("n_jitters", n_jitters, _MOST_JITTERS),
+        monte_carlo=correction == "monte-carlo",
+    )

@@ -1,0 +1,100 @@
+"""Tasks that count the modes of a block of samples, and place them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._engine.plan import Plan, Stage
+from modetest_jax._engine.progress import Advance
+from modetest_jax._engine.testing import score
+from modetest_jax._places.critical_bandwidth import by_critical_bandwidth
+from modetest_jax._places.places import Places
+from modetest_jax._runtime.records import put_rows
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.prepare import Cleaning, Findings, Prepared, prepare
+from modetest_jax._samples.sources import Block
+from modetest_jax._samples.status import Problem
+
+
+class Located(NamedTuple):
+    findings: Findings
+    places: Places
+    data: Floats | None  # A lone sample's values, for its plot.
+
+
+class Selected(NamedTuple):
+    located: Located
+    n_modes: Floats  # NaN where no k was kept.
+    pvalues: Floats  # (rows, most modes), NaN past the last k tested.
+    statistics: Floats
+
+
+def _unplaced(found: Prepared, most: int, alone: bool) -> Located:
+    data = found.x[0, : found.findings.n[0]] if alone else None
+    return Located(found.findings, Places.blank(len(found.x), most), data)
+
+
+@dataclass(frozen=True)
+class BlockLocation:
+    cleaning: Cleaning
+    alone: bool
+
+    def __call__(self, block: Block, advance: Advance) -> Located:
+        k = self.cleaning.k
+        found = prepare(block, self.cleaning)
+        out = _unplaced(found, k, self.alone)
+        for rows, batch in found.batches(self.alone):
+            put_rows(out.places, rows, by_critical_bandwidth(batch, k))
+        found.status.refuse(np.isnan(out.places.modes[:, 0]), Problem.NO_PLACES, k)
+        return out
+
+
+@dataclass(frozen=True)
+class BlockSelection:
+    plans: Sequence[Plan]  # For k = 1, 2, ...
+    stage: Stage
+    alpha: float
+    alone: bool
+
+    def __call__(self, block: Block, advance: Advance) -> Selected:
+        size, most = len(block.positions), len(self.plans)
+        found = prepare(block, self.plans[0].cleaning)
+        pvalues, statistics = np.full((2, size, most), np.nan)
+        located = _unplaced(found, most, self.alone)
+        out = Selected(located, np.full(size, np.nan), pvalues, statistics)
+        for rows, batch in found.batches(self.alone):
+            self._select(found, rows, batch, block.positions, advance, out)
+        return out
+
+    def _select(
+        self,
+        found: Prepared,
+        rows: Indices,
+        batch: Batch,
+        positions: Indices,
+        advance: Advance,
+        out: Selected,
+    ) -> None:
+        """Raise k until each of `rows`, which `batch` holds, is no longer rejected."""
+        for plan in self.plans:
+            found.require_room(plan.k, rows)
+            usable = np.flatnonzero(found.status.usable[rows])
+            if len(usable) == 0:
+                return
+            rows, batch = rows[usable], batch.take(usable)
+            scores, tally = score(plan, self.stage, batch, positions[rows], advance)
+            found.status.problem[rows] = tally.problem
+            out.pvalues[rows, plan.k - 1] = scores.pvalue
+            out.statistics[rows, plan.k - 1] = scores.statistic
+
+            kept = np.flatnonzero(scores.pvalue > self.alpha)
+            if len(kept):
+                out.n_modes[rows[kept]] = plan.k
+                places = by_critical_bandwidth(batch.take(kept).padded(), plan.k)
+                put_rows(out.located.places, rows[kept], places)
+            rejected = np.flatnonzero(scores.pvalue <= self.alpha)
+            rows, batch = rows[rejected], batch.take(rejected)
+        found.status.refuse(rows, Problem.TOO_MANY_MODES, len(self.plans))

@@ -1,0 +1,54 @@
+"""The interface of a back end, and the one place where one is chosen."""
+
+from typing import Protocol
+
+from modetest_jax import _arguments as arguments
+from modetest_jax._arrays import Floats, Seeds
+from modetest_jax._resampling.null import Draw, Null
+from modetest_jax._resampling.rows import Resampler, Rows
+from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.devices import on_accelerator
+from modetest_jax._samples.batch import Batch
+
+
+class Backend(Protocol):
+    """Both make the same resamples, to about seven digits, and the same statistics.
+
+    Where `at`, (rows,), is not NaN, an excess mass may be any value on the same side of it.
+    """
+
+    @property
+    def speed(self) -> int:
+        """How many times the usual number of resamples make one round of the excess mass."""
+
+    def warm_up(self) -> None:
+        """Start on whatever the first excess mass would have to wait for."""
+
+    def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
+        """A function that draws resamples of the batch's lengths from its `table`."""
+
+    def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
+        """The statistic of each row; with `on_grid`, over the fixed levels alone."""
+
+    def excess_mass_and_differences(
+        self, rows: Rows, k: int, at: Floats, levels: Floats
+    ) -> tuple[Floats, Floats]:
+        """Also what interval k + 1 adds at each of `levels`, (rows, LANES), from the same draw."""
+
+
+def choose_backend(name: object) -> Backend:
+    """Each is imported only if it is chosen, since Numba is slow to load."""
+    name = arguments.choice("backend", name, ("auto", "jax", "numba"))
+    if name == "jax" or (name == "auto" and on_accelerator()):
+        from modetest_jax._excess_mass.jax.backend import JaxBackend
+
+        return JaxBackend()
+    from modetest_jax._excess_mass.numba.backend import NumbaBackend
+
+    return NumbaBackend()
+
+
+def make_resampler(backend: Backend, batch: Batch, null: Null, seeds: Seeds) -> Resampler:
+    draw = null.sampler if null.table is None else backend.drawer(null.table, batch)
+    assert draw is not None
+    return Resampler(batch, null, draw, seeds)

@@ -1,0 +1,94 @@
+"""The back end whose resamples never leave the device."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from jax import Array
+
+from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.jax.draws import draw_rows
+from modetest_jax._excess_mass.jax.search import excess_mass_rows
+from modetest_jax._excess_mass.jax.sweep import difference_rows, grid_excess_mass_rows
+from modetest_jax._resampling.null import Draw
+from modetest_jax._resampling.rows import Rows
+from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.chunks import complete, map_rows
+from modetest_jax._runtime.devices import chunk_rows, on_accelerator
+from modetest_jax._samples.batch import Batch
+
+_FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
+_CPU_SCAN_ROWS, _CPU_SCAN_VALUES = 32, 2**18
+
+
+def _scan_chunk(width: int) -> int:
+    """Rows for one call of the recurrence, whose steps are small."""
+    if on_accelerator():
+        return chunk_rows(width)
+    return max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
+
+
+def _looks_in_float32(rows: Rows, at: Floats) -> bool:
+    return rows.width <= _FLOAT32_LIMIT and not np.isnan(at).any()
+
+
+def _search(rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False) -> Floats:
+    chunk = _scan_chunk(rows.width)
+    return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse)
+
+
+def grid_excess_mass_and_bound(rows: Rows, k: int) -> Floats:
+    """(rows, 2): the statistic over the fixed levels, and the most that the exact one adds."""
+    chunk = _scan_chunk(rows.width)
+    return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=True)
+
+
+@dataclass(frozen=True)
+class JaxBackend:
+    speed: int = 1
+
+    def warm_up(self) -> None:
+        """Nothing: each program is compiled for the shapes that it is first called with."""
+
+    def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
+        # A power of 16, so that few programs are compiled.
+        count = 16 ** math.ceil((len(batch.n) - 1).bit_length() / 4)
+
+        def put(field: np.ndarray) -> Array:
+            return jax.device_put(field.take(np.arange(count), axis=0, mode="clip"))
+
+        @functools.cache
+        def tables_on(device: object) -> tuple[Table[Array], Array]:
+            return Table(put(table.knots), put(table.cdf)), put(batch.n)
+
+        def draw(tests: Indices, streams: Seeds) -> Array:
+            tables, n = tables_on(jax.config.values["jax_default_device"])
+            return draw_rows(tables, n, tests, streams, width=batch.width)
+
+        return draw
+
+    def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
+        if on_grid:
+            chunk = _scan_chunk(rows.width)
+            return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False)
+        search = functools.partial(_search, rows, k, at)
+        if _looks_in_float32(rows, at):
+            return complete(search(rows.all, coarse=True), search)
+        return search(rows.all)
+
+    def excess_mass_and_differences(
+        self, rows: Rows, k: int, at: Floats, levels: Floats
+    ) -> tuple[Floats, Floats]:
+        coarse = _looks_in_float32(rows, at)
+
+        def both(x: Array, n: Array, at: Array, levels: Array) -> tuple[Array, Array]:
+            masses = excess_mass_rows(x, n, at, k=k, coarse=coarse)
+            return masses, difference_rows(x, n, levels, k=k)
+
+        first, second = map_rows(both, rows.fetch(at, levels), rows.all, _scan_chunk(rows.width))
+        masses = np.asarray(first)
+        if coarse:
+            masses = complete(masses, functools.partial(_search, rows, k, at))
+        return masses, np.asarray(second)

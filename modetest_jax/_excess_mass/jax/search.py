@@ -1,0 +1,154 @@
+"""Branch and bound over the level, in arrays of fixed shape; `levels.py` has the notation.
+
+Each round shares the lanes among the open spans of levels, makes one pass, cuts the
+spans at the new levels, and keeps the parts where D may still be higher.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from modetest_jax._excess_mass.jax.sweep import (
+    Node,
+    bound_between,
+    level_zero,
+    levels_from_peak,
+    nodes_at,
+)
+from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, LANES, TOLERANCE
+from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.records import take_rows
+
+_FLOAT32_ROUNDS = 3  # What is undecided by then is a close call, and is redone in float64.
+# Each of n additions errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
+_FLOAT32_ROUNDING = 4 * 2.0**-24
+_FLOAT32_TOLERANCE = 1e-7
+
+
+class Maximum(NamedTuple):
+    value: Array  # The largest D seen; NaN if the search could not finish.
+    level: Array
+
+
+class _Spans(NamedTuple):
+    left: Node  # (LANES,), of which the first `n_open` are open.
+    right: Node
+    n_open: Array
+
+
+class _Search(NamedTuple):
+    spans: _Spans
+    levels: Array  # (LANES,): for the next pass.
+    best: Maximum
+    done: Array
+    rounds: Array
+
+
+class _Shares(NamedTuple):
+    """For each lane."""
+
+    span: Array
+    rank: Array  # Among that span's lanes.
+    lanes: Array  # Their number.
+
+
+def _share_lanes(count: Array) -> _Shares:
+    lane = jnp.arange(LANES)
+    span = lane * count // LANES
+    same = span[:, None] == span
+    return _Shares(span, jnp.sum(same & (lane < lane[:, None]), axis=1), same.sum(1))
+
+
+def _interleave(first: Array, second: Array) -> Array:
+    return jnp.stack([first, second], 1).ravel()
+
+
+def _cut(spans: _Spans, new: Node) -> tuple[Node, Node, Array]:
+    """The left and right ends of 2 * LANES parts, and which of those exist.
+
+    Every lane ends one part, and the last lane of a span starts another.
+    """
+    span, rank, lanes = _share_lanes(spans.n_open)
+
+    def previous(of_span: Array, of_lane: Array) -> Array:
+        return jnp.where(rank == 0, of_span[span], jnp.roll(of_lane, 1))
+
+    left = jax.tree.map(_interleave, jax.tree.map(previous, spans.left, new), new)
+    right = jax.tree.map(_interleave, new, take_rows(spans.right, span))
+    exists = _interleave(jnp.ones(LANES, bool), rank == lanes - 1)
+    return left, right, exists & (right.level > left.level)
+
+
+def _keep(left: Node, right: Node, alive: Array) -> _Spans:
+    """Parts that do not fit are joined into the last, as a bound holds for any two levels."""
+    order = jnp.cumsum(alive)
+    wanted = jnp.arange(LANES)[:, None] + 1
+    kept = jnp.minimum(jnp.sum(order < wanted, axis=1), 2 * LANES - 1)
+    through_last = kept.at[-1].set(jnp.argmax(order == order[-1]))
+    count = jnp.minimum(order[-1], LANES)
+    return _Spans(take_rows(left, kept), take_rows(right, through_last), count)
+
+
+def _next_levels(spans: _Spans, k: int) -> Array:
+    """In each span the middle lane takes the crossing, and the others spread out from it."""
+    span, rank, lanes = _share_lanes(spans.n_open)
+    crossing = bound_between(spans.left, spans.right, k).level[span]
+    low = spans.left.level[span]
+    high = jnp.minimum(spans.right.level[span], FARTHEST_LEVEL * crossing)
+    middle = lanes // 2
+    down = ((middle - rank) / (middle + 1)).astype(low.dtype)
+    up = ((rank - middle) / (lanes - middle)).astype(low.dtype)
+    return jnp.where(
+        rank <= middle, crossing - (crossing - low) * down, crossing + (high - crossing) * up
+    )
+
+
+def maximise(x: Array, n: Array, k: int, threshold: Array, coarse: bool = False) -> Maximum:
+    """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
+
+    With `coarse`, the work is in float32 and the value is NaN unless the side is
+    certain despite rounding.
+    """
+    gaps = jnp.diff(x).astype(np.float32 if coarse else x.dtype)
+    rounding = (_FLOAT32_ROUNDING * n).astype(gaps.dtype) if coarse else 0
+    tolerance = n * (TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE)
+    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * len(x) + 1024  # Far more than any needs.
+
+    def refine(state: _Search) -> _Search:
+        new = nodes_at(gaps, n, state.levels, k)
+        values = new.more - new.fewer
+        top = jnp.argmax(values)
+        higher = values[top] > state.best.value
+        best = Maximum(
+            jnp.where(higher, values[top], state.best.value),
+            jnp.where(higher, state.levels[top], state.best.level),
+        )
+        exceeds = (values - rounding * (new.more + 2) >= threshold).any()
+        floor = jnp.where(jnp.isnan(threshold), best.value + tolerance, threshold - tolerance)
+
+        left, right, exists = _cut(state.spans, new)
+        bound = bound_between(left, right, k)
+        may_pass = bound.value + rounding * (left.more + 2) > floor
+        spans = _keep(left, right, exists & may_pass & (bound.bends | coarse))
+        done = exceeds | (spans.n_open == 0)
+        return _Search(spans, _next_levels(spans, k), best, done, state.rounds + 1)
+
+    zero = jax.tree.map(lambda field: jnp.full(LANES, field), level_zero(gaps, n))
+    first = _Search(
+        spans=_Spans(zero, zero, jnp.ones((), int)),
+        levels=levels_from_peak(x, n, FIRST_LEVELS, gaps.dtype),
+        best=Maximum(zero.level[0], zero.level[0]),
+        done=jnp.array(False),
+        rounds=jnp.zeros((), int),
+    )
+    last = lax.while_loop(lambda state: ~state.done & (state.rounds < most_rounds), refine, first)
+    return last.best._replace(value=jnp.where(last.done, last.best.value, jnp.nan))
+
+
+@batched
+def excess_mass_rows(x: Array, n: Array, at: Array, *, k: int, coarse: bool) -> Array:
+    """The statistic, or a value on the same side of `at` unless that is NaN."""
+    return (1 + maximise(x, n, k, at * n - 1, coarse).value.astype(x.dtype)) / n

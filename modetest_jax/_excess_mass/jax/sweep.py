@@ -1,0 +1,133 @@
+"""The excess mass at given levels, and bounds between them; `levels.py` has the notation."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from modetest_jax._excess_mass.levels import (
+    BEYOND,
+    GRID_LEVELS,
+    PEAK_WINDOWS,
+    WINDOW_FACTOR,
+    WINDOW_POWER,
+)
+from modetest_jax._runtime.programs import batched
+
+_FLOAT32_BEYOND = 1e30
+_HIGHEST_PEAK = 1e-10  # Of the level beyond, which must stay far above all the others.
+
+
+class Runs(NamedTuple):
+    """The best choice of at most j runs among the gaps so far. Each array is (levels,)."""
+
+    opened: Array  # The best total whose last run reaches the latest gap.
+    open_length: Array
+    best: Array  # M_j
+    length: Array  # Of the runs in M_j.
+
+
+class Node(NamedTuple):
+    """What a pass finds at some levels; the arrays have one shape."""
+
+    level: Array
+    fewer: Array  # M_k
+    length: Array  # Of the runs in M_k.
+    more: Array  # M_{k+1}
+
+
+class Bound(NamedTuple):
+    """For each span between two levels."""
+
+    value: Array  # The most that D reaches.
+    level: Array  # Where to look next.
+    bends: Array  # Whether M_k has a breakpoint.
+
+
+def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Runs]:
+    """The best runs for j = 1 .. depth, in one pass over `gaps`, of which `n - 1` are real."""
+    zeros = jnp.zeros_like(levels)
+
+    def take_gap(layers: list[Runs], item: tuple[Array, Array]) -> tuple[list[Runs], None]:
+        count, gap = item
+        gain = count - levels * gap
+        below, below_length = zeros, zeros
+        updated = []
+        for runs in layers:
+            # The last run goes on, or a new one starts after the best of one run fewer.
+            goes_on = runs.opened > below
+            open_length = jnp.where(goes_on, runs.open_length, below_length) + gap
+            opened = jnp.where(goes_on, runs.opened, below) + gain
+            improves = opened > runs.best
+            length = jnp.where(improves, open_length, runs.length)
+            best = jnp.where(improves, opened, runs.best)
+            updated.append(Runs(opened, open_length, best, length))
+            below, below_length = runs.best, runs.length
+        return updated, None
+
+    counts = (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
+    # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
+    layers, _ = lax.scan(take_gap, [Runs(zeros, zeros, zeros, zeros)] * depth, (counts, gaps))
+    return layers
+
+
+def nodes_at(gaps: Array, n: Array, levels: Array, k: int) -> Node:
+    *_, fewer, more = sweep(gaps, n, levels, k + 1)
+    return Node(levels, fewer.best, fewer.length, more.best)
+
+
+def levels_from_peak(x: Array, n: Array, shares: np.ndarray, dtype: np.dtype) -> Array:
+    """`shares` of the sample's peak density, then one level beyond every breakpoint."""
+    window = jnp.clip((WINDOW_FACTOR * n**WINDOW_POWER).astype(int), 1, n - 1)
+    starts = jnp.arange(PEAK_WINDOWS) * (n - 1 - window) // (PEAK_WINDOWS - 1)
+    widths = x[starts + window] - x[starts]
+    narrowest = jnp.min(jnp.where(widths > 0, widths, x[-1] - x[0]))
+    beyond = BEYOND if dtype == np.float64 else _FLOAT32_BEYOND
+    peak = jnp.minimum(window / narrowest, beyond * _HIGHEST_PEAK)
+    return jnp.append(peak * shares.astype(x.dtype), beyond).astype(dtype)
+
+
+def level_zero(gaps: Array, n: Array) -> Node:
+    everything = (n - 1).astype(gaps.dtype)
+    return Node(jnp.zeros_like(everything), everything, gaps.sum(), everything)
+
+
+def bound_between(left: Node, right: Node, k: int) -> Bound:
+    width = right.level - left.level
+    bend = left.length - right.length
+    step = (left.fewer - right.fewer - right.length * width) / jnp.where(bend > 0, bend, 1)
+    crossing = left.level + step
+    bends = (bend > 0) & (crossing > left.level) & (crossing < right.level)
+    chord = left.more + (right.more - left.more) * (step / width)
+    peak = chord - left.fewer + left.length * step
+    peak = jnp.minimum(peak, left.more / (k + 1))  # Each further run adds less than the last.
+    ends = jnp.maximum(left.more - left.fewer, right.more - right.fewer)
+    value = jnp.where(bends, jnp.maximum(ends, peak), ends)
+    return Bound(value, jnp.where(bends, crossing, left.level + width / 2), bends)
+
+
+def on_grid(x: Array, n: Array, k: int) -> tuple[Array, Array]:
+    """The statistic over a fixed grid of levels, and the most that the exact one exceeds it."""
+    gaps = jnp.diff(x)
+    nodes = nodes_at(gaps, n, levels_from_peak(x, n, GRID_LEVELS, x.dtype), k)
+    left = jax.tree.map(
+        lambda first, rest: jnp.append(first, rest[:-1]), level_zero(gaps, n), nodes
+    )
+    best = jnp.max(nodes.more - nodes.fewer)
+    most = bound_between(left, nodes, k).value.max()
+    return (1 + best) / n, jnp.maximum(most - best, 0) / n
+
+
+@batched
+def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool) -> Array:
+    value, shortfall = on_grid(x, n, k)
+    return jnp.stack([value, shortfall]) if bound else value
+
+
+@batched
+def difference_rows(x: Array, n: Array, levels: Array, *, k: int) -> Array:
+    """What interval k + 1 adds at each of `levels`."""
+    nodes = nodes_at(jnp.diff(x), n, levels, k)
+    return (1 + nodes.more - nodes.fewer) / n

@@ -1,0 +1,30 @@
+"""The excess mass as both back ends see it, and the levels at which they start.
+
+At level λ, in counts, a gap g between sorted values gains 1 - λg. M_j(λ) is the
+best total gain of at most j disjoint runs of gaps, so the excess mass of j
+intervals is j + M_j. With D = M_{k+1} - M_k the statistic is (1 + max D) / n.
+
+Each M_j is convex in λ, with slope minus the length of its runs. Between two
+levels M_{k+1} lies under its chord and M_k over its two tangents, which bounds D,
+and the bound peaks where the tangents cross.
+"""
+
+import numpy as np
+
+LANES = 16  # Levels in one pass over the gaps.
+
+# The peak density is that of the narrowest of this many windows, each of 1.5 n^0.65 values:
+# few enough to sit inside a mode, and enough not to be one by chance.
+PEAK_WINDOWS = 64
+WINDOW_FACTOR, WINDOW_POWER = 1.5, 0.65
+
+# Levels as shares of the peak density. One more level, BEYOND, lies past every breakpoint.
+FIRST_LEVELS = np.array(
+    [0.04, 0.12, 0.22, 0.32, 0.42, 0.51, 0.59, 0.66, 0.73, 0.79, 0.85, 0.91, 0.97, 1.04, 1.14]
+)
+GRID_LEVELS = np.concatenate([np.geomspace(2e-3, 0.2, 7), np.linspace(0.25, 1.2, 24)])
+BEYOND = 1e300
+
+# New levels stay within this multiple of a crossing, as a span may reach up to BEYOND.
+FARTHEST_LEVEL = 4
+TOLERANCE = 2e-14  # Times n: the round-off in D, under which a span is not worth searching.

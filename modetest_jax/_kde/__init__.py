@@ -1,0 +1,1 @@
+"""The Gaussian kernel density estimate, its modes and its critical bandwidth."""

@@ -1,0 +1,126 @@
+"""Count the modes of a KDE, as sign changes of its derivative on a grid."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from modetest_jax._kde import direct
+from modetest_jax._kde import spectrum as sp
+from modetest_jax._runtime.programs import batched
+
+# In units of the gap to the next value: how near an edge lies on a value, and how far it moves.
+_ON_VALUE, _NUDGE = 1e-6, 1e-3
+_BALANCED = 1e-9  # Pulls that cancel this closely, relatively, are no pull.
+_PULL_GAPS = 3  # Bandwidths in that gap, so that the nearest values decide the pull.
+
+
+class Grid(NamedTuple):
+    """A sample binned for bandwidths up to some limit."""
+
+    spectrum: sp.Spectrum
+    bounds: Array | None  # (2,): the support's edges on the grid.
+    values: Array  # (width,): the sample, with values far outside the support drawn in.
+
+
+class _Profile(NamedTuple):
+    """Four points in each cell, between which f' is monotone. Each array is (size - 1,)."""
+
+    offsets: list[Array]  # From 0 to 1 across the cell.
+    slopes: list[Array]  # f' less the noise floor.
+
+
+def _slope_profile(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> _Profile:
+    """A cubic through f' and f'' at the nodes finds pairs of turning points that share a cell.
+
+    They do so just under a critical bandwidth.
+    """
+    slope, bend = sp.on_grid(spectrum, h, (1, 2))
+    slope = slope - sp.noise_floor(slope.dtype)
+    bend = bend / spectrum.cells(h)
+    # The cell that joins the grid's ends is far from every value, and is left out.
+    p0, p1, m0, m1 = slope[:-1], slope[1:], bend[:-1], bend[1:]
+    # The cubic is p0 + m0 t + b t² + a t³, and t1 and t2 are where it turns.
+    b = 3 * (p1 - p0) - 2 * m0 - m1
+    a = 2 * (p0 - p1) + m0 + m1
+    root = jnp.sqrt(jnp.maximum(b * b - 3 * a * m0, 0))
+    q = -(b + jnp.where(b < 0, -root, root))
+    t1 = q / jnp.where(a == 0, 1e-30, 3 * a)
+    t2 = m0 / jnp.where(q == 0, 1e-30, q)
+    start, stop = jnp.zeros_like(p0), jnp.ones_like(p0)
+    if bounds is not None:
+        start, stop = jnp.clip(bounds[:, None] - jnp.arange(len(p0), dtype=p0.dtype), 0, 1)
+    turns = [jnp.clip(t, start, stop) for t in (jnp.minimum(t1, t2), jnp.maximum(t1, t2))]
+    offsets = [start, *turns, stop]
+    slopes = [jnp.where(t == 1, p1, p0 + t * (m0 + t * (b + t * a))) for t in offsets]
+    return _Profile(offsets, slopes)
+
+
+def count_on_grid(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> Array:
+    """The number of modes between the grid positions `bounds`."""
+    rising = [slope > 0 for slope in _slope_profile(spectrum, h, bounds).slopes]
+    falls = [(rising[i] & ~rising[i + 1]).astype(jnp.int32) for i in range(3)]
+    return jnp.sum(falls[0] + falls[1] + falls[2], dtype=jnp.int32)
+
+
+def clear_of_values(x: Array, w: Array, support: Array | None) -> Array | None:
+    """Move each edge that lies on a value slightly, to the side away from that value's mode.
+
+    At small bandwidths the mode is closer to the edge than a grid can tell. The
+    neighbours' pull decides its side, and without any pull it is inside.
+    """
+    if support is None:
+        return None
+    nearest = x[jnp.argmin(jnp.abs(x - support[:, None]), axis=1)]
+    offsets = x - nearest[:, None]
+    gap = jnp.min(jnp.where((offsets != 0) & (w > 0), jnp.abs(offsets), jnp.inf), axis=1)
+    z = jnp.clip(_PULL_GAPS * offsets / gap[:, None], -direct.KERNEL_REACH, direct.KERNEL_REACH)
+    pulls = w * z * jnp.exp(-z * z / 2)
+    inward = jnp.array([1, -1], x.dtype)
+    inside = inward * pulls.sum(1) >= -_BALANCED * jnp.abs(pulls).sum(1)
+    on_value = (jnp.abs(nearest - support) < _ON_VALUE * gap) & (gap < jnp.inf)
+    return support + jnp.where(on_value, jnp.where(inside, -inward, inward) * _NUDGE * gap, 0)
+
+
+def transform_near(
+    x: Array, w: Array, h: Array, support: Array | None, size: int, coarse: bool = False
+) -> Grid:
+    """Bin the sample for bandwidths up to `h`."""
+    reach = sp.COUNTING_REACH * h
+    if support is not None:
+        x = jnp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
+    spectrum = sp.transform(x, w, reach, size, coarse)
+    bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
+    return Grid(spectrum, bounds, x)
+
+
+def count_modes(
+    x: Array, n: Array, h: Array, support: Array | None, cells: Array | float, *, size: int
+) -> tuple[Array, Array]:
+    """The count at `h`, and whether that spanned at least `cells` cells."""
+    w = direct.weights(x, n)
+    grid = transform_near(x, w, h, clear_of_values(x, w, support), size)
+    return count_on_grid(grid.spectrum, h, grid.bounds), ~(h < cells * grid.spectrum.cell)
+
+
+count_modes_rows = batched(count_modes)
+
+
+def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array, Array]:
+    """Grid positions of the changes of sign numbered `wanted`, and the number of modes.
+
+    Change 1 is the rise out of the left tail, so even changes are modes.
+    """
+    offsets, slopes = _slope_profile(spectrum, h, None)
+    flips = [((slopes[i] > 0) != (slopes[i + 1] > 0)).astype(jnp.int32) for i in range(3)]
+    passed = jnp.cumsum(flips[0] + flips[1] + flips[2])
+    early = slopes[0][0] > 0  # That rise may come just before the first node.
+    wanted = wanted - early
+    cell = jnp.minimum(jnp.searchsorted(passed, wanted), len(passed) - 1)
+    t = jnp.stack([offset[cell] for offset in offsets])
+    v = jnp.stack([slope[cell] for slope in slopes])
+    flipped = (v[:3] > 0) != (v[1:] > 0)
+    flips_after = jnp.triu(jnp.ones((3, 3), jnp.int32), 1) @ flipped  # In the same cell.
+    chosen = flipped & (flips_after == passed[cell] - wanted)
+    roots = t[:3] + (t[1:] - t[:3]) * v[:3] / jnp.where(flipped, v[:3] - v[1:], 1)
+    return cell + jnp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2

@@ -1,0 +1,67 @@
+"""Small loops that the kernels share."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+R = TypeVar("R")
+
+_NEWTON_STEP = 1e-7  # After a Newton step this small, the error left is its square.
+_BISECTION_STEP = 1e-11
+_ROUND_OFF = 4e-16  # Relative: two roundings.
+_MOST_ROUNDS = 120
+
+
+class _Search(NamedTuple):
+    point: Array
+    low: Array
+    high: Array
+    done: Array
+    rounds: Array
+
+
+def find_roots(
+    function: Callable[[Array], tuple[Array, Array]], low: Array, high: Array, start: Array
+) -> Array:
+    """Roots of increasing functions by Newton's method, bisecting when it strays.
+
+    `function` gives values and slopes. All arrays have one shape.
+    """
+
+    def step(state: _Search) -> _Search:
+        point = state.point
+        value, slope = function(point)
+        low = jnp.where(value < 0, point, state.low)
+        high = jnp.where(value < 0, state.high, point)
+        newton = point - value / slope
+        trusted = (slope > 0) & (newton >= low) & (newton <= high)
+        moved = jnp.where(trusted, newton, (low + high) / 2)
+        enough = jnp.where(trusted, _NEWTON_STEP, _BISECTION_STEP) + _ROUND_OFF * jnp.abs(point)
+        done = state.done | (jnp.abs(moved - point) <= enough) | jnp.isnan(value)
+        return _Search(jnp.where(state.done, point, moved), low, high, done, state.rounds + 1)
+
+    def goes_on(state: _Search) -> Array:
+        return ~state.done.all() & (state.rounds < _MOST_ROUNDS)
+
+    first = _Search(jnp.clip(start, low, high), low, high, ~(high > low), jnp.zeros((), jnp.int32))
+    return lax.while_loop(goes_on, step, first).point
+
+
+def fill_slots(compute: Callable[[Array], R], count: Array, blank: R) -> R:
+    """Write `compute(i)` to slot i on the last axis of `blank`, for the first `count` slots."""
+
+    def fill(slot: Array, out: R) -> R:
+        def put(field: Array, value: Array) -> Array:
+            return jnp.where(jnp.arange(field.shape[-1]) == slot, value[..., None], field)
+
+        return jax.tree.map(put, out, compute(slot))
+
+    return lax.fori_loop(jnp.zeros_like(count), count, fill, blank)
+
+
+def choose(first: Array, one: R, other: R) -> R:
+    """`jnp.where` for whole records."""
+    return jax.tree.map(lambda a, b: jnp.where(first, a, b), one, other)

@@ -1,0 +1,167 @@
+"""The KDE and its derivatives on a grid, at any bandwidth, from one binning.
+
+Gaps wider than `reach` are shortened to it, which changes nothing that kernels
+several times narrower can see. The grid therefore covers outliers and distant
+clusters without losing resolution. It is periodic, with one more gap of `reach`
+between its ends. Positions and bandwidths on it are in cells.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+COUNTING_REACH = 8.0  # In bandwidths: a pull of exp(-32) across a gap moves no mode.
+DENSITY_REACH = 14.0  # In bandwidths: each side keeps its tail out to 7.
+COARSE_WIDTH = 1024  # Up to this n, one value's pull is far above float32 round-off.
+FEWEST_CELLS = 3.2  # A bandwidth in cells, at least, for truncation to stay under round-off.
+_DENSITY_CELLS = 6  # To a bandwidth. A table of the KDE is then 0.5% smoother at most.
+# Slopes under this many roundings, or under this share of the kernel's own, are taken as flat.
+_NOISE_ROUNDINGS, _LEAST_SLOPE = 20, 1e-12
+
+
+class Spectrum(NamedTuple):
+    """A sample's Fourier transform, in two parts, as complex products do not vectorise."""
+
+    real: Array  # (size / 2 + 1,)
+    imag: Array
+    cell: Array  # The width of a cell, in the units of x.
+    positions: Array  # (width,): where each value lies on the grid.
+
+    @property
+    def size(self) -> int:
+        return 2 * (len(self.real) - 1)
+
+    def cells(self, width: Array | float) -> Array:
+        return (width / self.cell).astype(self.real.dtype)
+
+
+def frequencies(size: int) -> np.ndarray:
+    return 2 * np.pi * np.arange(size // 2 + 1) / size
+
+
+def transform(
+    x: Array, w: Array, reach: Array | float, size: int, coarse: bool = False
+) -> Spectrum:
+    """Spread the sample over `size` cells with cubic B-splines, then undo their blur.
+
+    With `coarse`, everything on the grid is float32.
+    """
+    dtype = np.dtype(np.float32) if coarse else x.dtype
+    gaps = jnp.diff(x, prepend=x[:1]) / reach
+    shortened = jnp.cumsum(jnp.minimum(gaps, 1).astype(dtype))
+    cells_a_reach = size / (shortened[-1] + 1)
+    cell = reach / cells_a_reach.astype(x.dtype)
+    positions = (shortened + 0.5) * cells_a_reach
+    index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
+    t = positions - index
+    w = w.astype(dtype)
+    powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
+    # Nothing wraps around: on a grid that is fine enough, the cells at either end are empty.
+    m0, m1, m2, m3 = (
+        jnp.zeros((size + 3, 4), dtype)
+        .at[index + 2]
+        .add(powers, mode="promise_in_bounds", wrap_negative_indices=False)
+        .T
+    )
+    # Each cell's four moments, as the spline's weights on the four nearest nodes, times 6.
+    binned = (
+        (m0 - 3 * m1 + 3 * m2 - m3)[3:]
+        + (4 * m0 - 6 * m2 + 3 * m3)[2:-1]
+        + (m0 + 3 * (m1 + m2 - m3))[1:-2]
+        + m3[:-3]
+    )
+    sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(dtype)
+    coefficients = jnp.fft.rfft(binned)
+    return Spectrum(coefficients.real * sharpen, coefficients.imag * sharpen, cell, positions)
+
+
+def on_grid(spectrum: Spectrum, h: Array | float, orders: tuple[int, ...]) -> list[Array]:
+    """Derivatives of the given orders at the nodes, in units where the bandwidth is 1."""
+    cells = spectrum.cells(h)
+    omega = frequencies(spectrum.size).astype(cells.dtype) * cells
+    gain = cells * jnp.exp(-omega * omega / 2)
+    real, imag = spectrum.real * gain, spectrum.imag * gain
+    results = []
+    for order in range(max(orders) + 1):
+        if order in orders:
+            results.append(jnp.fft.irfft(lax.complex(real, imag), spectrum.size))
+        real, imag = -omega * imag, omega * real
+    return results
+
+
+def _cos_and_sin(turns: Array) -> tuple[Array, Array]:
+    """By Taylor's series at a quarter of the angle, since XLA's own do not vectorise."""
+    angle = (turns - jnp.round(turns)) * (np.pi / 2)
+    cos = sin = jnp.ones_like(angle)
+    highest_order = 14 if angle.dtype == np.float64 else 8  # Enough for the type's precision.
+    for order in range(highest_order, 0, -2):
+        cos = 1 - cos * angle**2 * (1 / (order * (order - 1)))
+        sin = 1 - sin * angle**2 * (1 / (order * (order + 1)))
+    sin *= angle
+    for _ in range(2):
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos, sin
+
+
+def slope_and_bend(spectrum: Spectrum, positions: Array, cells: Array) -> tuple[Array, Array]:
+    """f' and f'' in the units of `on_grid`, at a few positions (rows) and bandwidths (columns)."""
+    omega = frequencies(spectrum.size).astype(cells.dtype)
+    cos, sin = _cos_and_sin(positions[:, None] * (omega / (2 * np.pi)))
+    real = spectrum.real * cos - spectrum.imag * sin
+    imag = spectrum.real * sin + spectrum.imag * cos
+    gains = jnp.exp(-((cells[:, None] * omega) ** 2) / 2)
+    slope = jnp.matmul(gains, (imag * omega).T, precision="highest").T * (-2 / spectrum.size)
+    bend = jnp.matmul(gains, (real * omega**2).T, precision="highest").T * (-2 / spectrum.size)
+    return slope * cells**2, bend * cells**3
+
+
+def noise_floor(dtype: np.dtype) -> float:
+    """Values from `on_grid` under this are round-off, and have no sign."""
+    return max(_LEAST_SLOPE, _NOISE_ROUNDINGS * float(jnp.finfo(dtype).eps))
+
+
+def support_on_grid(spectrum: Spectrum, x: Array, support: Array) -> Array:
+    """Grid positions of the support's two edges."""
+    right = jnp.clip(jnp.sum(x < support[:, None], axis=1), 1, len(x) - 1)
+    nearest = jnp.where(support - x[right - 1] < x[right] - support, right - 1, right)
+    half_gap = (spectrum.positions[right] - spectrum.positions[right - 1]) / 2
+    # In a shortened gap, only the distance from the nearer value matters.
+    limit = jnp.where((support < x[0]) | (support > x[-1]), jnp.inf, half_gap)
+    offset = jnp.clip(spectrum.cells(support - x[nearest]), -limit, limit)
+    edges = spectrum.positions[nearest] + offset
+    # No mode lies beyond the data, but round-off could put a lone extreme value's there.
+    beyond = jnp.stack([support[0] <= x[0], support[1] >= x[-1]])
+    return jnp.where(beyond, np.array([-np.inf, np.inf], edges.dtype), edges)
+
+
+def nearest_values(spectrum: Spectrum, positions: Array) -> Array:
+    """The index of the value nearest to each grid position."""
+    midpoints = (spectrum.positions[1:] + spectrum.positions[:-1]) / 2
+    return jnp.searchsorted(midpoints, positions)
+
+
+def from_grid(spectrum: Spectrum, x: Array, positions: Array) -> Array:
+    """The points that grid positions stand for."""
+    nearest = nearest_values(spectrum, positions)
+    return x[nearest] + (positions - spectrum.positions[nearest]) * spectrum.cell
+
+
+class GridDensity(NamedTuple):
+    knots: Array  # (size,)
+    density: Array  # (size,)
+    cell: Array
+    size: Array  # The number of nodes, before any padding.
+
+
+def grid_density(spectrum: Spectrum, z: Array) -> GridDensity:
+    """The KDE at unit bandwidth on the grid's nodes."""
+    knots = from_grid(spectrum, z, jnp.arange(spectrum.size, dtype=z.dtype))
+    density = jnp.maximum(on_grid(spectrum, 1.0, (0,))[0], 0)
+    return GridDensity(knots, density, spectrum.cell, jnp.asarray(spectrum.size))
+
+
+def resolves_density(spectrum: Spectrum) -> Array:
+    """Whether the grid is fine enough to tabulate the KDE at unit bandwidth; true for NaN."""
+    return ~(_DENSITY_CELLS * spectrum.cell > 1)

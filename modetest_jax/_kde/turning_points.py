@@ -1,0 +1,113 @@
+"""The modes and antimodes of a KDE at its critical bandwidth."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from modetest_jax._kde import direct
+from modetest_jax._kde import spectrum as sp
+from modetest_jax._kde.modes import clear_of_values, count_on_grid, sign_changes
+from modetest_jax._kde.solvers import fill_slots, find_roots
+from modetest_jax._runtime.programs import batched
+
+# Binning error, which grows as the cube of the cell, can bring back the mode that has only just
+# merged. So the bandwidth is raised by a margin, and that grows until the count is right.
+_MARGIN_A_CUBED_CELL, _LEAST_MARGIN, _MARGIN_GROWTH, _MOST_MARGIN = 0.3, 1e-8, 4, 0.1
+_MODE_ERROR = 0.5  # In bandwidths: the most that the grid misplaces a mode.
+_FINEST_CELL = 0.01  # In bandwidths. A mode that is missing even at this cell is truly absent.
+
+
+class TurningPoints(NamedTuple):
+    """At unit bandwidth. Only the first `2 * n_modes - 1` slots are used."""
+
+    points: Array  # (2 * capacity - 1,): mode, antimode, mode, ...
+    n_modes: Array
+    outer: Array  # (2,): the antimodes that part these modes from others outside, or ±inf.
+
+
+class _Count(NamedTuple):
+    margin: Array
+    n_modes: Array
+    positions: Array  # Of the turning points, with one more on either side.
+    others: Array  # (2,): whether there are modes below the support, and above it.
+
+
+def capacity(k: int) -> int:
+    """Slots for modes. Unused ones cost little, so a new k seldom compiles a new program."""
+    return 12 if k <= 12 else 100
+
+
+def _on_grid(spectrum: sp.Spectrum, bounds: Array | None, k: Array, capacity: int) -> _Count:
+    changes = jnp.arange(2 * capacity + 1)
+
+    def widen(state: _Count) -> _Count:
+        h = 1 + state.margin
+        below = jnp.zeros((), jnp.int32)
+        if bounds is not None:
+            up_to_support = bounds.at[1].set(bounds[0]).at[0].set(0)
+            below = count_on_grid(spectrum, h, up_to_support)
+        positions, total = sign_changes(spectrum, h, 2 * below + 1 + changes)
+        inside = total if bounds is None else count_on_grid(spectrum, h, bounds)
+        others = jnp.stack([below, total - below - inside]) > 0
+        return _Count(_MARGIN_GROWTH * state.margin, inside, positions, others)
+
+    def too_many(state: _Count) -> Array:
+        return (state.n_modes > k) & (state.margin < _MOST_MARGIN)
+
+    margin = _MARGIN_A_CUBED_CELL * spectrum.cell**3 + _LEAST_MARGIN
+    first = _Count(margin, (k + 1).astype(jnp.int32), jnp.zeros(len(changes)), jnp.zeros(2, bool))
+    return lax.while_loop(too_many, widen, first)
+
+
+def turning_points(
+    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, support: Array | None, capacity: int
+) -> TurningPoints:
+    """The turning points of a sample whose critical bandwidth for `k` is 1."""
+    support = clear_of_values(x, w, support)
+    bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
+    count = _on_grid(spectrum, bounds, k, capacity)
+    n_modes = count.n_modes
+    rough = sp.from_grid(spectrum, x, count.positions)
+    outer = jnp.stack([rough[0], rough[jnp.minimum(2 * n_modes, 2 * capacity)]])
+    outer = jnp.where(count.others, outer, jnp.array([-jnp.inf, jnp.inf]))
+
+    slots = jnp.arange(2 * capacity - 1)
+    is_mode = slots % 2 == 0
+    below, guess = rough[:-2], rough[1:-1]
+    above = jnp.where(slots == 2 * n_modes - 2, outer[1], rough[2:])
+    # An antimode in an empty stretch is lost in round-off on the grid, so search all of it.
+    low = jnp.where(is_mode, jnp.maximum(guess - _MODE_ERROR, (below + guess) / 2), below)
+    high = jnp.where(is_mode, jnp.minimum(guess + _MODE_ERROR, (above + guess) / 2), above)
+
+    def solve(slot: Array) -> Array:
+        sign = jnp.where(slot % 2 == 0, -1, 1)
+
+        def score(point: Array) -> tuple[Array, Array]:
+            _, slope, bend = direct.log_density(point, x, w)
+            return sign * slope, sign * (bend - slope * slope)
+
+        return find_roots(score, low[slot], high[slot], guess[slot])
+
+    points = fill_slots(solve, 2 * n_modes - 1, jnp.full(len(slots), guess[0]))
+    return TurningPoints(points, n_modes, outer)
+
+
+class Landscape(NamedTuple):
+    """The KDE at the critical bandwidth, in units of that bandwidth."""
+
+    turning: TurningPoints
+    grid: sp.GridDensity
+
+
+@batched
+def turning_rows(
+    z: Array, n: Array, k: Array, support: Array | None, *, size: int, capacity: int
+) -> tuple[Landscape, Array]:
+    """For a sample in units of its critical bandwidth; also whether the grid sufficed."""
+    w = direct.weights(z, n)
+    spectrum = sp.transform(z, w, sp.DENSITY_REACH, size)
+    found = turning_points(z, w, spectrum, k, support, capacity)
+    # A mode is lost if the next critical bandwidth is within the grid's error of this one.
+    lost = (found.n_modes < k) & (spectrum.cell > _FINEST_CELL)
+    return Landscape(found, sp.grid_density(spectrum, z)), sp.resolves_density(spectrum) & ~lost

@@ -1,1 +1,0 @@
-"""JAX numerics: arrays in, arrays out, with no validation."""

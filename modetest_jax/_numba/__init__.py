@@ -1,1 +1,0 @@
-"""The exact excess mass and its resampling loop, compiled for the CPU."""

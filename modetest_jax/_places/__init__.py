@@ -1,0 +1,1 @@
+"""Where the modes are, once their number is known."""

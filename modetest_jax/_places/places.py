@@ -1,0 +1,34 @@
+"""What a placement finds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+from modetest_jax._samples.batch import Batch
+
+
+class Places(NamedTuple):
+    """In data units, with a row for each sample, padded with NaN."""
+
+    modes: Floats  # (rows, k)
+    antimodes: Floats  # (rows, k - 1)
+    mode_density: Floats
+    antimode_density: Floats
+    shares: Floats  # (rows, k)
+    bandwidth: Floats  # (rows,)
+
+    @classmethod
+    def blank(cls, size: int, k: int) -> "Places":
+        modes, mode_density, shares = np.full((3, size, k), np.nan)
+        antimodes, antimode_density = np.full((2, size, k - 1), np.nan)
+        return cls(modes, antimodes, mode_density, antimode_density, shares, np.full(size, np.nan))
+
+
+def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:
+    """The share of each sample that belongs to each of its modes; a value on a cut goes below."""
+    up_to = np.ones((len(batch.n), cuts.shape[1] + 1))
+    for column, cut in enumerate(cuts.T):
+        count = batch.width - (batch.x > cut[:, None]).sum(1)
+        up_to[:, column] = np.minimum(count, batch.n) / batch.n
+    return np.where(np.isnan(modes), np.nan, np.diff(up_to, prepend=0))

@@ -1,0 +1,1 @@
+"""Files as tables of numbers, one module for each format."""

@@ -1,0 +1,1 @@
+"""The forms in which a null density and its resamples travel."""

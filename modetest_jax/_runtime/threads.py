@@ -1,0 +1,79 @@
+"""One shared pool of threads, whose tasks run in float64."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import TypeVar
+
+import jax
+import numpy as np
+
+from modetest_jax._arrays import Indices
+from modetest_jax._runtime.devices import on_accelerator, usable_cores
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_FEWEST_PIECE_VALUES = 2**15  # Under this, handing a piece to a thread costs more than it saves.
+_MOST_PIECE_VALUES = 2**19  # Bounds the memory of a piece that is written out.
+
+_worker = threading.local()
+
+
+def thread_count() -> int:
+    setting = os.environ.get("MODETEST_JAX_THREADS")
+    if setting:
+        if not setting.isdigit() or int(setting) < 1:
+            raise ValueError(f"MODETEST_JAX_THREADS must be a positive integer, not {setting!r}.")
+        return int(setting)
+    if on_accelerator():
+        return 2 * jax.local_device_count()
+    # XLA hands work between its own threads, and a spare one of ours fills those waits.
+    cores = usable_cores()
+    return cores + 1 if cores > 1 else 1
+
+
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, "modetest")
+
+
+def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Map `task` over `items` in float64, in order, on the shared threads.
+
+    A call from inside a task stays on that thread, and ends early once the
+    outer call has been abandoned, as by Ctrl-C.
+    """
+    items = list(items)
+    threads = thread_count()
+    outer = getattr(_worker, "abandoned", None)
+    if outer is not None or len(items) < 2 or threads < 2:
+        for item in items:
+            if outer is not None and outer.is_set():
+                raise CancelledError
+            with jax.enable_x64(True):
+                result = task(item)
+            yield result
+        return
+    abandoned = threading.Event()
+
+    def run(item: T) -> R:
+        _worker.abandoned = abandoned
+        with jax.enable_x64(True):
+            return task(item)
+
+    try:
+        yield from _pool(threads, os.getpid()).map(run, items)
+    finally:
+        abandoned.set()
+
+
+def map_pieces(task: Callable[[Indices], R], count: int, width: int) -> list[R]:
+    """Run a compiled loop over `count` rows of `width` values, in about two pieces a thread."""
+    size = max(count // (2 * thread_count()), _FEWEST_PIECE_VALUES // width)
+    size = max(1, min(size, _MOST_PIECE_VALUES // width))
+    pieces = np.split(np.arange(count), range(size, count, size))
+    return list(in_parallel(task, pieces))

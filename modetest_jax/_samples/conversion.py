@@ -1,0 +1,55 @@
+"""Numbers in any container as float64, with NaN for whatever marks a missing value."""
+
+import decimal
+import numbers
+
+import numpy as np
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats
+
+NOT_NUMERIC = "{name} must hold real numbers, not {found}; convert or drop the other values."
+
+_LARGEST_EXACT = 2**53  # Past this, float64 skips integers.
+_NARROW_RANGE = 2**32  # Over a wider range, skipping a few no longer shows.
+
+
+def is_frame(x: object) -> bool:
+    return hasattr(x, "columns") and hasattr(x, "to_numpy")
+
+
+def check_dtype(dtype: np.dtype, name: str) -> None:
+    # JAX's bfloat16 has kind "V".
+    if dtype.kind not in "biuf" and dtype.name != "bfloat16":
+        found = "strings" if dtype.kind in "UST" else f"values of type {dtype}"
+        raise TypeError(NOT_NUMERIC.format(name=name, found=found))
+
+
+def _to_float(value: object, name: str) -> float:
+    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
+        return np.nan
+    if not isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
+        found = f"strings such as {value!r}" if isinstance(value, str) else type(value).__name__
+        raise TypeError(NOT_NUMERIC.format(name=name, found=found))
+    return float(value)
+
+
+def to_floats(x: UserObject, name: str = "x") -> Floats:
+    """May return `x` itself, so callers must not write to the result."""
+    if isinstance(x, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(x), np.nan, to_floats(x.filled(0), name))
+    if is_frame(x) and not hasattr(x, "iloc"):
+        # Polars would turn dates into numbers to fit the other columns.
+        if not all(dtype.is_numeric() or str(dtype) == "Boolean" for dtype in x.dtypes):
+            raise TypeError(NOT_NUMERIC.format(name=name, found="columns of other types"))
+    array = np.asarray(x)
+    if array.dtype == object:
+        return np.array([_to_float(value, name) for value in array.flat]).reshape(array.shape)
+    check_dtype(array.dtype, name)
+    if array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size:
+        low, high = int(array.min()), int(array.max())
+        if max(-low, high) > _LARGEST_EXACT and 0 < high - low < _NARROW_RANGE:
+            raise ValueError(
+                f"{name} holds integers too large to tell apart in float64; subtract {low} first."
+            )
+    return array.astype(np.float64, copy=False)

@@ -1,0 +1,1 @@
+"""The test statistics, one to a file."""

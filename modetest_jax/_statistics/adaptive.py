@@ -1,0 +1,82 @@
+"""The adaptive statistic: the excess mass, or a standardised difference at a low level.
+
+A small, distant mode adds little mass, so the noise around the main mode hides it
+from the plain statistic. But it does so at low levels, where that noise is absent.
+Each low level's D(λ) is therefore standardised by pilot resamples and put on the
+plain statistic's scale, with a handicap, and the largest of them all is taken.
+
+The constants were chosen on models M1 to M25 at n = 200.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._excess_mass.jax.sweep import levels_from_peak
+from modetest_jax._excess_mass.levels import LANES
+from modetest_jax._resampling.rows import Resampler, Rows, Samples
+from modetest_jax._runtime.chunks import map_rows
+from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.programs import batched
+from modetest_jax._statistics.base import Band, Statistic
+from modetest_jax._statistics.excess_mass import thresholds
+
+_LOW_LEVELS = np.geomspace(0.01, 0.25, LANES)  # Shares of the peak density.
+_PILOTS = 128
+_SPREAD_FLOOR = 0.6  # Times the plain statistic's spread; the tails' own is not to be trusted.
+_LEAST_SPREAD = 1e-12  # The pilots of a tiny sample can all be equal.
+_HANDICAP = 1.2  # In standard deviations.
+
+
+class Tuning(NamedTuple):
+    """A level's D counts as `gains * D + offsets`. Each array is (tests, LANES)."""
+
+    levels: Floats
+    gains: Floats
+    offsets: Floats
+
+
+@dataclass(frozen=True)
+class Adaptive(Statistic):
+    """Must be `fitted` to a batch, after which it scores that batch's rows."""
+
+    tuning: Tuning | None = field(default=None, kw_only=True)
+
+    name = "adaptive excess mass"
+
+    def fitted(self, resampler: Resampler, tests: Indices, k: int) -> "Adaptive":
+        batch = resampler.batch
+        levels, gains, offsets = np.zeros((3, len(batch.n), LANES))
+        if len(tests):
+            # Heavy tails make the null far flatter than the sample; levels must be low for both.
+            chunk = chunk_rows(batch.width)
+            one_pilot = resampler.pilots(tests, 1)
+            levels[tests] = np.minimum(
+                map_rows(low_level_rows, Samples.of(batch).fetch(), tests, chunk),
+                map_rows(low_level_rows, one_pilot.fetch(), one_pilot.all, chunk),
+            )
+            pilots = resampler.pilots(tests, _PILOTS)
+            plain, low = self.backend.excess_mass_and_differences(
+                pilots, k, thresholds(pilots, None), levels[pilots.tests]
+            )
+            plain = plain.reshape(len(tests), _PILOTS, 1)
+            low = low.reshape(len(tests), _PILOTS, LANES)
+            spread = plain.std(1) + _LEAST_SPREAD
+            gains[tests] = spread / np.hypot(low.std(1), _SPREAD_FLOOR * spread)
+            offsets[tests] = plain.mean(1) - _HANDICAP * spread - gains[tests] * low.mean(1)
+        return replace(self, tuning=Tuning(levels, gains, offsets))
+
+    def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
+        assert self.tuning is not None
+        levels, gains, offsets = (part[rows.tests] for part in self.tuning)
+        at = thresholds(rows, band)
+        plain, low = self.backend.excess_mass_and_differences(rows, k, at, levels)
+        return np.maximum(plain, (low * gains + offsets).max(1))
+
+
+@batched
+def low_level_rows(x: Array, n: Array) -> Array:
+    return levels_from_peak(x, n, _LOW_LEVELS, x.dtype)[:-1]

@@ -1,0 +1,30 @@
+"""The excess mass of Müller and Sawitzki (1991)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+from modetest_jax._resampling.rows import Rows
+from modetest_jax._statistics.base import Band, Statistic
+
+
+def thresholds(rows: Rows, band: Band | None) -> Floats:
+    """The `at` of a back end: the value whose side matters, or NaN for an exact result."""
+    return np.full(len(rows), np.nan) if band is None else band.low
+
+
+@dataclass(frozen=True)
+class ExcessMass(Statistic):
+    name = "excess mass"
+    shape_alone = True
+
+    def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
+        return self.backend.excess_mass(rows, k, thresholds(rows, band), self.approximate)
+
+    @property
+    def speed(self) -> int:
+        return self.backend.speed
+
+    def warm_up(self) -> None:
+        self.backend.warm_up()

@@ -1,0 +1,111 @@
+"""The ACR test's null, g. Its kernel is in `_acr_kernel.py`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._kde.batches import critical_bandwidths, find_critical, find_landscape
+from modetest_jax._kde.turning_points import capacity
+from modetest_jax._resampling.null import Null
+from modetest_jax._resampling.tables import on_host
+from modetest_jax._runtime.chunks import map_rows, rows_of
+from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.records import join_rows
+from modetest_jax._samples.batch import Batch
+from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows
+from modetest_jax.calibrations._acr_patches import Patches
+from modetest_jax.calibrations._base import Anatomy, Calibration
+
+_POINTS_AT_ONCE = 512  # One shape of program serves any number of points.
+
+
+@dataclass(frozen=True)
+class ACR(Calibration):
+    """The calibration function g of Ameijeiras-Alonso et al. (2019).
+
+    Args:
+        varsigma: ς, in (0, 1/2): how far from each turning point's height the KDE
+            is reshaped. One value, or one for each of the 2k - 1 turning points.
+        mass_tolerance: A turning point's ς is lowered until its patch changes the
+            integral by no more than this. `None` keeps ς as given. Either way g
+            is then divided by its integral.
+    """
+
+    varsigma: float | Sequence[float] = 0.1
+    mass_tolerance: float | None = 0.005
+
+    _uses_support = True
+
+    def __post_init__(self) -> None:
+        values = np.asarray(self.varsigma, dtype=float)
+        if values.ndim > 1 or values.size == 0 or not np.all((values > 0) & (values < 0.5)):
+            raise ValueError(f"varsigma must lie strictly between 0 and 0.5, not {self.varsigma}.")
+        if self.mass_tolerance is not None and not self.mass_tolerance > 0:
+            raise ValueError(f"mass_tolerance must be positive or None, not {self.mass_tolerance}.")
+        object.__setattr__(
+            self, "varsigma", tuple(values.tolist()) if values.ndim else float(values)
+        )
+
+    def _fit_with_patches(self, batch: Batch, k: int) -> tuple[Null, Patches]:
+        if np.ndim(self.varsigma) and np.size(self.varsigma) != 2 * k - 1:
+            raise ValueError(
+                f"varsigma has {np.size(self.varsigma)} values; pass one, "
+                f"or {2 * k - 1}: one for each mode and antimode when k = {k}."
+            )
+        varsigma = np.zeros((len(batch.n), 2 * capacity(k) - 1))
+        varsigma[:, : 2 * k - 1] = self.varsigma
+        tolerance = float(self.mass_tolerance or np.inf)
+        critical = batch.once(find_critical, k)
+        turning, grid = batch.once(find_landscape, k)
+        h = critical_bandwidths(batch, k)
+        z, support = batch.in_units_of(h)
+        parts = []
+        # The plug-in bandwidth uses the grid's size, which must not depend on other rows.
+        for size in np.unique(grid.size):
+            rows = np.flatnonzero(grid.size == size)
+            cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
+            fetch = rows_of(z, batch.n, critical, turning, cut, support, varsigma, tolerance)
+            chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
+            parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
+        table, patches = join_rows(parts)
+        return Null(on_host(table), np.where(patches.n_modes > 0, h, 0)), patches
+
+    def _fit(self, batch: Batch, k: int) -> Null:
+        null, _ = self._fit_with_patches(batch, k)
+        return null
+
+    def _fit_and_dissect(self, batch: Batch, k: int) -> tuple[Null, Anatomy | None]:
+        null, patches = self._fit_with_patches(batch, k)
+        if null.problems(1).any():
+            return null, None
+        h = float(critical_bandwidths(batch, k)[0])
+        unit = h * float(batch.scale[0])
+        used = 2 * patches.n_modes[0] - 1
+        turns = jax.tree.map(lambda field: field[0, ..., :used], patches.turns)
+        heights = np.exp(turns.cap.log_height) / unit
+        with np.errstate(over="ignore"):  # The curvature alone can leave float64 in extreme units.
+            curvatures = turns.curvature * heights / unit / unit
+        return null, Anatomy(
+            turning_points=batch.centre[0] + turns.cap.centre * unit,
+            heights=heights,
+            curvatures=curvatures,
+            varsigma=turns.varsigma,
+            plugin_bandwidth=float(patches.plugin_bandwidth[0]) * unit,
+            integral=float(patches.integral[0]),
+            pdf=partial(_pdf, batch, patches, h),
+        )
+
+
+def _pdf(batch: Batch, patches: Patches, h: float, points: Floats) -> Floats:
+    unit = h * batch.scale[0]
+    padding = -len(points) % _POINTS_AT_ONCE
+    z = np.pad((points - batch.centre[0]) / unit, (0, padding)).reshape(-1, _POINTS_AT_ONCE)
+
+    def fetch(rows: Indices) -> list[object]:
+        return [z[rows], batch.x / h, batch.n, patches]
+
+    return map_rows(acr_pdf_rows, fetch, np.arange(len(z)), 1).ravel()[: len(points)] / unit

@@ -1,0 +1,144 @@
+"""The calibration function g of Ameijeiras-Alonso, Crujeiras and Rodríguez-Casal.
+
+g is the KDE at the critical bandwidth with the patches of `_acr_patches.py`.
+Everything here is in units of the critical bandwidth.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from modetest_jax._kde import direct
+from modetest_jax._kde.bandwidth import Critical
+from modetest_jax._kde.plugin import plugin_bandwidth
+from modetest_jax._kde.solvers import fill_slots
+from modetest_jax._kde.spectrum import GridDensity
+from modetest_jax._kde.turning_points import TurningPoints
+from modetest_jax._resampling.tables import Table, table_from_masses
+from modetest_jax._runtime.programs import batched
+from modetest_jax.calibrations._acr_patches import (
+    Patches,
+    Turn,
+    blank_turns,
+    height_and_slope,
+    remove_saddle,
+    replace_tails,
+    reshape_turning_point,
+)
+from modetest_jax.calibrations._acr_pieces import Link
+
+_TAIL_KNOTS = 32
+# Of the way from an outer antimode to its mode: a tail starts where the slope is no longer zero.
+_JUST_INSIDE = 0.01
+
+
+class _Patched(NamedTuple):
+    values: Array  # g at some points, before normalising.
+    changed: Array  # Where it differs from the KDE.
+
+
+def _facing(links: Link, left: Array) -> Link:
+    """Of a left and a right link, the one for each point."""
+    return jax.tree.map(lambda field: jnp.where(left, field[0], field[1]), links)
+
+
+def _patched(points: Array, plain: Array, patches: Patches) -> _Patched:
+    """g from `plain`, the KDE's values at `points`."""
+
+    def lay(g: _Patched, inside: Array, values: Array) -> _Patched:
+        return _Patched(jnp.where(inside, values, g.values), g.changed | inside)
+
+    def with_link(g: _Patched, link: Link) -> _Patched:
+        return lay(g, (points > link.start) & (points < link.stop), link.pdf(points))
+
+    def with_turn(slot: Array, g: _Patched) -> _Patched:
+        turn = jax.tree.map(lambda field: field[..., slot], patches.turns)
+        under_cap = (points >= turn.links.stop[0]) & (points <= turn.links.start[1])
+        g = lay(g, under_cap, turn.cap.pdf(points))
+        return with_link(g, _facing(turn.links, points < turn.cap.centre))
+
+    g = with_link(_Patched(plain, jnp.zeros(len(points), bool)), patches.saddle)
+    if patches.tails is not None:
+        left = points < patches.turns.cap.centre[0]
+        tail = _facing(patches.tails, left)
+        beyond = jnp.where(left, points <= tail.start, points >= tail.stop)
+        beyond &= tail.stop > tail.start
+        g = with_link(g._replace(values=jnp.where(beyond, 0, g.values)), tail)
+    return lax.fori_loop(jnp.int32(0), 2 * patches.n_modes - 1, with_turn, g)
+
+
+def _tabulate(grid: GridDensity, patches: Patches) -> Table[Array]:
+    knots, plain = grid.knots, grid.density
+    first, last = knots[0], knots[-1]
+    tails = patches.tails
+    if tails is not None:  # The tail links need knots of their own, since they ignore the data.
+        cut = tails.stop > tails.start
+        first = jnp.where(cut[0], tails.stop[0], first)
+        last = jnp.where(cut[1], tails.start[1], last)
+        left_height, right_height = jnp.stack([tails.stop_height[0], tails.start_height[1]]) * cut
+        plain = jnp.where(knots <= first, left_height, plain)
+        plain = jnp.where(knots >= last, right_height, plain)
+        plain = jnp.pad(plain, _TAIL_KNOTS, constant_values=(left_height, right_height))
+        share = jnp.linspace(0, 1, _TAIL_KNOTS)
+        left_length, right_length = tails.stop - tails.start
+        before = first - left_length * share[::-1]
+        after = last + right_length * share
+        knots = jnp.concatenate([before, jnp.clip(knots, first, last), after])
+    values, changed = _patched(knots, plain, patches)
+    # A shortened gap is empty in the KDE, but a link spans its full width.
+    in_tail = (knots[1:] <= first) | (knots[:-1] >= last)
+    filled = (changed[1:] & changed[:-1]) | in_tail
+    widths = jnp.where(filled, jnp.diff(knots), jnp.minimum(jnp.diff(knots), grid.cell))
+    return table_from_masses(knots, widths * (values[1:] + values[:-1]))
+
+
+@batched
+def acr_rows(
+    z: Array,
+    n: Array,
+    critical: Critical,
+    found: TurningPoints,
+    grid: GridDensity,
+    support: Array | None,
+    varsigma: Array,
+    tolerance: Array,
+) -> tuple[Table[Array], Patches]:
+    """Fit g and tabulate it. `varsigma` has a slot for each turning point."""
+    h = critical.bandwidth
+    w = direct.weights(z, n)
+    plugin = plugin_bandwidth(z, n, len(grid.knots))
+
+    limits = jnp.stack([z[0] - direct.KERNEL_REACH, z[-1] + direct.KERNEL_REACH])
+    cut = jnp.isfinite(found.outer)
+    if support is not None:
+        outermost = found.points[jnp.stack([0, 2 * found.n_modes - 2])]
+        inner = found.outer + _JUST_INSIDE * (outermost - found.outer)
+        limits = jnp.where(cut, jnp.clip(inner, support[0], support[1]), limits)
+    # The limits stand in as the neighbours of the first mode and the last.
+    chain = jnp.concatenate([limits[:1], found.points, limits[1:]])
+    chain = chain.at[2 * found.n_modes].set(limits[1])
+
+    def reshape(slot: Array) -> Turn:
+        trio = lax.dynamic_slice(chain, [slot], [3])
+        sign = jnp.where(slot % 2 == 0, -1.0, 1.0)
+        return reshape_turning_point(z, w, trio, sign, plugin, varsigma[slot], tolerance)
+
+    turns = fill_slots(reshape, 2 * found.n_modes - 1, blank_turns(varsigma.shape))
+    saddle, added = remove_saddle(z, w, critical.location / h, ~critical.on_edge, turns, limits)
+    integral = 1 + turns.added.sum() + added
+    tails = None
+    if support is not None:
+        longest = jnp.where(jnp.isfinite(support).all(), support[1] - support[0], z[-1] - z[0])
+        tails, added = replace_tails(z, w, limits, cut, longest)
+        integral += added
+    patches = Patches(turns, found.n_modes, saddle, tails, plugin, integral)
+    table = _tabulate(grid, patches)
+    return Table(table.knots * h, table.cdf), patches
+
+
+@batched
+def acr_pdf_rows(points: Array, z: Array, n: Array, patches: Patches) -> Array:
+    plain, _ = height_and_slope(points, z, direct.weights(z, n))
+    return _patched(points, plain, patches).values / patches.integral

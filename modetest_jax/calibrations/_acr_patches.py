@@ -1,0 +1,165 @@
+"""The three kinds of patch that turn the KDE into g, in units of the critical bandwidth.
+
+J, a cap between two links, sets the curvature at each turning point. L, a link,
+removes the saddle that a critical bandwidth leaves. With a support, a link down
+to zero replaces each tail that has modes.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from modetest_jax._kde import direct
+from modetest_jax._kde.solvers import find_roots
+from modetest_jax.calibrations._acr_pieces import Cap, Link
+
+_SADDLE_SHARE = 0.05  # The paper's ϖ.
+_VARSIGMA_SHRINK = 0.7  # Beyond what proportion suggests, so that few rounds are needed.
+_MOST_SHRINKS = 30
+_LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nearly flat.
+_TAIL_ROUNDS = 24
+# These keep an antimode in a wide, empty gap inside the range of float64.
+_LARGEST_LOG_RATIO, _LEAST_CURVATURE, _MOST_CURVATURE, _LEAST_WIDTH = 400, 1e-200, 1e200, 1e-150
+
+
+class Turn(NamedTuple):
+    """The paper's J at one turning point; in `Patches`, the last axis runs over them."""
+
+    cap: Cap
+    links: Link  # The first axis is (left, right).
+    curvature: Array  # g''/g at the turning point.
+    varsigma: Array
+    added: Array  # The change in the integral.
+
+
+class Patches(NamedTuple):
+    """Everything that g adds to the KDE. Unused links have no length."""
+
+    turns: Turn
+    n_modes: Array
+    saddle: Link
+    tails: Link | None  # Left and right; None without a support.
+    plugin_bandwidth: Array
+    integral: Array
+
+
+def height_and_slope(points: Array, z: Array, w: Array) -> list[Array]:
+    return direct.at_points(lambda distances: direct.derivatives(distances, w, 1), points, z)
+
+
+def _mass_between(ends: Array, z: Array, w: Array) -> Array:
+    return jnp.diff(direct.cdf(ends, z, w))[0]
+
+
+def _pair(left: Link, right: Link) -> Link:
+    return jax.tree.map(lambda *fields: jnp.stack(fields), left, right)
+
+
+def blank_turns(shape: tuple[int, ...]) -> Turn:
+    zero, zeros = jnp.zeros(shape), jnp.zeros((2, *shape))
+    cap = Cap._make(zero for _ in Cap._fields)
+    links = Link._make(zeros for _ in Link._fields)
+    return Turn(cap, links, zero, zero, zero)
+
+
+def reshape_turning_point(
+    z: Array, w: Array, trio: Array, sign: Array, plugin: Array, varsigma: Array, tolerance: Array
+) -> Turn:
+    """The J patch at the middle of three neighbouring turning points; `sign` is -1 at a mode."""
+    centre = trio[1]
+    side = jnp.array([-1.0, 1.0])
+    log_heights, _, bends = direct.log_density(trio, z, w)
+    heights = jnp.exp(log_heights)
+    log_height, height, own_bend = log_heights[1], heights[1], bends[1]
+    drop = jnp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
+
+    log_plugin, _, bend = direct.log_density(centre / plugin, z / plugin, w)
+    log_ratio = log_plugin - log_height - 3 * jnp.log(plugin)
+    wanted = bend * jnp.exp(jnp.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
+    # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
+    curvature = jnp.abs(jnp.where(sign * wanted > 0, wanted, own_bend))
+    curvature = jnp.clip(curvature, _LEAST_CURVATURE, _MOST_CURVATURE)
+
+    def build(state: tuple[Turn, Array]) -> tuple[Turn, Array]:
+        last, rounds = state
+        excess_ratio = jnp.maximum(jnp.abs(last.added) / tolerance, 1)
+        share = jnp.where(rounds > 0, last.varsigma * _VARSIGMA_SHRINK / excess_ratio, varsigma)
+        level = height + sign * share * drop  # ϑ
+
+        def past_level(points: Array) -> tuple[Array, Array]:
+            log_f, slope, _ = direct.log_density(points, z, w)
+            return side * sign * (log_f - jnp.log(level)), side * sign * slope
+
+        depth = jnp.abs(jnp.log(level) - log_height)
+        reach = jnp.sqrt(2 * depth / (jnp.abs(own_bend) + _LEAST_BEND))
+        ends = find_roots(past_level, trio[:2], trio[1:], centre + side * reach)  # r and s
+
+        # η: the cap's rim lies halfway to the level, unless the ends are nearer.
+        rise = jnp.maximum(sign * (jnp.log((height + level) / 2) - log_height), 0)
+        width = jnp.sqrt(2 * rise / (curvature * jnp.abs(jnp.log1p(sign / 4))))
+        width = jnp.maximum(jnp.minimum(width, jnp.abs(ends - centre).min()), _LEAST_WIDTH)
+        cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
+
+        rim, rim_slope = cap.rim()
+        f, slope = height_and_slope(ends, z, w)
+        links = _pair(
+            Link(ends[0], centre - width / 2, f[0], rim, slope[0], -rim_slope),
+            Link(centre + width / 2, ends[1], rim, f[1], rim_slope, slope[1]),
+        )
+        added = links.mass().sum() + cap.mass() - _mass_between(ends, z, w)
+        return Turn(cap, links, sign * curvature, share, added), rounds + 1
+
+    def unbalanced(state: tuple[Turn, Array]) -> Array:
+        turn, rounds = state
+        return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < _MOST_SHRINKS))
+
+    turn, _ = lax.while_loop(unbalanced, build, (blank_turns(()), jnp.int32(0)))
+    return turn
+
+
+def remove_saddle(
+    z: Array, w: Array, saddle: Array, wanted: Array, turns: Turn, limits: Array
+) -> tuple[Link, Array]:
+    """The L patch, unless a J patch covers the saddle, and the mass that it adds."""
+    r, s = turns.links.start[0], turns.links.stop[1]
+    used = turns.varsigma > 0
+    covered = (used & (saddle >= r) & (saddle <= s)).any()
+    wanted &= ~covered & (saddle > limits[0]) & (saddle < limits[1])
+    # ξ: the least distance among the saddle and the ends of the J patches, which are in order.
+    previous_s = jnp.roll(s, 1).at[0].set(-jnp.inf)
+    distances = jnp.stack([s - r, r - previous_s, r - saddle, s - saddle])
+    spacing = jnp.where(used, jnp.abs(distances), jnp.inf).min()
+    spacing = jnp.minimum(spacing, jnp.abs(limits - saddle).min())
+    ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, _SADDLE_SHARE * spacing, 0)
+    f, slope = height_and_slope(ends, z, w)
+    link = Link(*ends, *f, *slope)
+    return link, link.mass() - _mass_between(ends, z, w)
+
+
+def replace_tails(
+    z: Array, w: Array, limits: Array, cut: Array, longest: Array
+) -> tuple[Link, Array]:
+    """Links from `limits` to zero that hold the tails' mass, and the mass added.
+
+    `limits` and `cut`, which says whether a tail is replaced, are (left, right).
+    """
+    f, slope = height_and_slope(limits, z, w)
+    below = direct.cdf(limits, z, w)
+    mass = jnp.where(cut, jnp.stack([below[0], 1 - below[1]]), 0)
+    zero = jnp.zeros(2)
+
+    def refit(_: Array, length: Array) -> Array:
+        # The mean height changes little with the length, so this converges quickly.
+        mean = Link(zero, length, zero, f, zero, slope).mean_height()
+        # A side that cannot hold its own mass passes the rest to the other.
+        wanted = mass + jnp.maximum(mass - longest * mean, 0)[::-1]
+        return jnp.where(cut, jnp.minimum(wanted / (mean + 1e-300), longest), 0)
+
+    length = lax.fori_loop(0, _TAIL_ROUNDS, refit, zero)
+    ends = limits + jnp.array([-1, 1]) * length
+    left = Link(ends[0], limits[0], zero[0], f[0], zero[0], slope[0])
+    right = Link(limits[1], ends[1], f[1], zero[0], slope[1], zero[0])
+    links = _pair(left, right)
+    return links, (links.mass() - mass).sum()

@@ -1,0 +1,69 @@
+"""The null of the bandwidth tests."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import jax.numpy as jnp
+from jax import Array
+
+from modetest_jax._arrays import Indices
+from modetest_jax._kde import direct
+from modetest_jax._kde import spectrum as sp
+from modetest_jax._kde.batches import critical_bandwidths
+from modetest_jax._resampling.null import Null, Values
+from modetest_jax._resampling.tables import Table, on_host, table_from_masses, table_size
+from modetest_jax._runtime.chunks import map_refining, rows_of
+from modetest_jax._runtime.programs import batched
+from modetest_jax._samples.batch import Batch
+from modetest_jax.calibrations._base import Calibration
+
+
+@dataclass(frozen=True)
+class KDE(Calibration):
+    """The Gaussian KDE at the critical bandwidth h.
+
+    Args:
+        variance: `"plain"`; `"shrunk"` to the sample's variance, as Silverman (1981)
+            does; or `"inflated"`, each resample by √(1 + h²/s*²), as R multimode does.
+    """
+
+    variance: Literal["plain", "shrunk", "inflated"] = "plain"
+
+    _uses_support = True
+
+    def __post_init__(self) -> None:
+        if self.variance not in ("plain", "shrunk", "inflated"):
+            raise ValueError(
+                f"variance must be 'plain', 'shrunk' or 'inflated', not {self.variance!r}."
+            )
+
+    def _fit(self, batch: Batch, k: int) -> Null:
+        h = critical_bandwidths(batch, k)
+        z, _ = batch.in_units_of(h)
+        fetch = rows_of(z, batch.n, h, self.variance == "shrunk")
+        table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
+
+        def inflate(x: Values, tests: Indices) -> Array:
+            return inflate_rows(x, batch.n[tests], h[tests])
+
+        return Null(on_host(table), h, rescale=inflate if self.variance == "inflated" else None)
+
+
+@batched
+def kde_rows(
+    z: Array, n: Array, h: Array, shrink: Array, *, size: int
+) -> tuple[Table[Array], Array]:
+    """The KDE of `h * z`, optionally shrunk about its mean to the sample's variance."""
+    spectrum = sp.transform(z, direct.weights(z, n), sp.DENSITY_REACH, size)
+    grid = sp.grid_density(spectrum, z)
+    mean, sd = direct.mean_and_sd(z, n)
+    shrunk = mean + (grid.knots - mean) / jnp.hypot(1, 1 / sd)
+    knots = h * jnp.where(shrink, shrunk, grid.knots)
+    table = table_from_masses(knots, grid.density[1:] + grid.density[:-1])
+    return table, sp.resolves_density(spectrum)
+
+
+@batched
+def inflate_rows(x: Array, n: Array, h: Array) -> Array:
+    mean, sd = direct.mean_and_sd(x, n)
+    return mean + (x - mean) * jnp.hypot(1, h / sd)

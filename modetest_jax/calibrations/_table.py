@@ -1,0 +1,39 @@
+"""The table of calibrations that have a name."""
+
+from modetest_jax import _arguments as arguments
+from modetest_jax.calibrations._acr import ACR
+from modetest_jax.calibrations._base import Calibration
+from modetest_jax.calibrations._cheng_hall import ChengHall
+from modetest_jax.calibrations._kde import KDE
+from modetest_jax.calibrations._parametric import Parametric
+from modetest_jax.calibrations._uniform import Uniform
+
+CALIBRATIONS: dict[str, Calibration] = {
+    "acr": ACR(),
+    "kde": KDE(),
+    "kde-shrunk": KDE("shrunk"),
+    "kde-inflated": KDE("inflated"),
+    "uniform": Uniform(),
+    "cheng-hall": ChengHall(),
+    "parametric": Parametric(),
+}
+
+
+def find_calibration(value: object, k: int, needs_support: bool) -> Calibration:
+    """From a name or an object, if it can serve."""
+    if isinstance(value, str):
+        value = CALIBRATIONS[arguments.choice("calibration", value, CALIBRATIONS)]
+    if not isinstance(value, Calibration):
+        raise TypeError(
+            "calibration must be a name or an object from modetest_jax.calibrations, "
+            f"not {value!r}; wrap a function in Density, Quantile or Sampler."
+        )
+    if value._unimodal and k > 1:
+        raise ValueError(
+            f"The {value._title} calibration has one mode; for k > 1 use calibration='acr'."
+        )
+    if needs_support and not value._uses_support:
+        raise ValueError(
+            "This calibration does not take a support; use calibration='acr' or 'kde'."
+        )
+    return value

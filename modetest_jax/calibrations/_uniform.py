@@ -1,0 +1,21 @@
+"""The dip test's null."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modetest_jax._resampling.null import Null
+from modetest_jax._resampling.tables import Table
+from modetest_jax._samples.batch import Batch
+from modetest_jax.calibrations._base import Calibration
+
+
+@dataclass(frozen=True)
+class Uniform(Calibration):
+    """The uniform density on the sample's range (Hartigan and Hartigan, 1985)."""
+
+    _follows_the_data = False
+
+    def _fit(self, batch: Batch, k: int) -> Null:
+        ends = np.ascontiguousarray(batch.x[:, [0, -1]])
+        return Null(Table(ends, np.tile([0.0, 1.0], (len(ends), 1))))

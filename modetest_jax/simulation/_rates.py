@@ -1,0 +1,63 @@
+"""What a study returns."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+from modetest_jax._tidy import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Key(NamedTuple):
+    model: str
+    n: int
+    k: int
+    method: str
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    if len(values) == 0:
+        return np.nan, np.nan
+    return float(values.mean()), float(values.std() / np.sqrt(len(values)))
+
+
+class RejectionRates(Table):
+    """Columns: model, n, k, method, alpha, rate, se and replications (those with a p-value)."""
+
+    def __init__(self, pvalues: dict[Key, Floats], levels: list[float]) -> None:
+        self._pvalues = {Key._make(key): values for key, values in pvalues.items()}
+        self._levels = levels
+        rows = []
+        for key, values in self._pvalues.items():
+            valid = values[~np.isnan(values)]
+            for alpha in levels:
+                rate, se = _mean_and_error(valid <= alpha)
+                figures = {"alpha": alpha, "rate": rate, "se": se, "replications": len(valid)}
+                rows.append(key._asdict() | figures)
+        super().__init__(rows)
+
+    def compare(self, baseline: str) -> Table:
+        """Each method's rate minus the baseline's, with the paired standard error."""
+        methods = list(dict.fromkeys(key.method for key in self._pvalues))
+        if baseline not in methods:
+            raise ValueError(f"baseline must be one of {methods}, not {baseline!r}.")
+        rows = []
+        for key, values in self._pvalues.items():
+            if key.method == baseline:
+                continue
+            base = self._pvalues[key._replace(method=baseline)]
+            both = ~np.isnan(values) & ~np.isnan(base)
+            for alpha in self._levels:
+                gains = (values[both] <= alpha).astype(int) - (base[both] <= alpha)
+                difference, se = _mean_and_error(gains)
+                rows.append(key._asdict() | {"alpha": alpha, "difference": difference, "se": se})
+        return Table(rows)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the actual rejection rate against the nominal level, up to the largest alpha."""
+        from modetest_jax._plots.studies import plot_levels
+
+        return plot_levels(self._pvalues, max(self._levels), ax)

@@ -1,0 +1,111 @@
+"""Every JAX kernel lowers for CUDA as one program that never calls back to the host."""
+
+import importlib
+import pkgutil
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import modetest_jax as mt
+from modetest_jax._runtime import devices
+from modetest_jax._runtime.programs import Kernel
+from modetest_jax.calibrations import Density, Quantile, Sampler
+
+
+def lowered(function, *arguments):
+    return jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+
+
+def all_kernels():
+    names = [module.name for module in pkgutil.walk_packages(mt.__path__, "modetest_jax.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    return {v for module in modules for v in vars(module).values() if isinstance(v, Kernel)}
+
+
+@pytest.fixture(scope="module")
+def programs():
+    """The CUDA text of each kernel, with the arguments that the public functions give it."""
+    calls, call = {}, Kernel.__call__
+
+    def record(kernel, *rows, **static):
+        shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), rows)
+        calls[kernel, jax.tree.structure(rows), static.get("coarse", False)] = shapes, static
+        return call(kernel, *rows, **static)
+
+    x, large = np.split(np.random.default_rng(0).normal(size=40_050), [50])
+    test = partial(mt.modetest, x, backend="jax", n_resamples=9, rng=0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Kernel, "__call__", record)
+        for method in ("acr", "HY", "FM", "CH", "adaptive"):
+            test(method=method)
+        test(support=(-1, 1), resolution=0.1, approximate=True)
+        test(method="SI", calibration="kde-inflated")
+        test(calibration="parametric")
+        test(calibration=Density(lambda t, x, k: jnp.exp(-t * t)), statistic=lambda x, k: x[0])
+        test(calibration=Quantile(lambda u, x, k: u))
+        test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
+        test(method="HY", support=(-1.5, 1.5), n_resamples=99)
+        mt.count_modes(x, 0.5)
+        mt.null_density(x).pdf(x)
+        mt.critical_bandwidth(large)
+        for tool in (mt.locate_modes, mt.mode_tree, mt.sizer, mt.excess_mass_curves):
+            tool(x)
+    with jax.enable_x64(True):
+        return {
+            key: lowered(partial(key[0].function, **static), *shapes)
+            for key, (shapes, static) in calls.items()
+        }
+
+
+def test_every_kernel_lowers_without_host_calls(programs):
+    assert {key[0] for key in programs} == all_kernels()
+    for text in programs.values():
+        assert not re.search("callback|infeed|outfeed|stablehlo.send|stablehlo.recv", text)
+
+
+def test_searches_loop_on_the_device(programs):
+    searching = [
+        text
+        for key, text in programs.items()
+        if key[0].function.__name__ in ("critical_rows", "excess_mass_rows")
+    ]
+    assert len(searching) >= 3
+    assert all("stablehlo.while" in text for text in searching)
+
+
+def test_bulk_work_is_float32(programs):
+    coarse = {key[0].function.__name__: text for key, text in programs.items() if key[2]}
+    assert set(coarse) == {
+        "excess_mass_rows",
+        "verdict_rows",
+        "bracketed_rows",
+        "fisher_marron_side_rows",
+    }
+    for text in coarse.values():
+        assert not re.search(r"stablehlo\.fft.*f64", text)
+    assert not re.search(r"stablehlo\.while.*x16xf64", coarse["excess_mass_rows"])
+
+
+def test_functional_lowers_with_its_gradients():
+    x, f = jnp.ones((4, 50)), mt.functional
+    for function in (
+        jax.grad(f.critical_bandwidth),
+        jax.grad(f.excess_mass),
+        lambda x: f.count_modes(x, 1.0),
+        lambda x: f.kde(x, 1.0, x),
+    ):
+        assert "callback" not in lowered(jax.vmap(function), x)
+
+
+def test_chunks_are_sized_from_device_memory(monkeypatch):
+    monkeypatch.setattr(devices, "on_accelerator", lambda: True)
+    rows = []
+    for limit in (2**30, 2**32):
+        device = type("Device", (), {"memory_stats": lambda _, limit=limit: {"bytes_limit": limit}})
+        monkeypatch.setattr(jax, "local_devices", lambda device=device: [device()])
+        rows.append(devices.chunk_rows(4096))
+    assert rows == [256, 1024]
