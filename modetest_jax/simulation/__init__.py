@@ -1,8 +1,18 @@
 """Simulation studies: the level and power of any test on any model."""
 
 from modetest_jax._tidy import Table
+from modetest_jax.simulation._hard_shapes import HARD_SHAPES
+from modetest_jax.simulation._marron_wand import MARRON_WAND
 from modetest_jax.simulation._models import MODELS, Mixture
 from modetest_jax.simulation._rates import RejectionRates
 from modetest_jax.simulation._study import rejection_rates
 
-__all__ = ["MODELS", "Mixture", "RejectionRates", "Table", "rejection_rates"]
+__all__ = [
+    "HARD_SHAPES",
+    "MARRON_WAND",
+    "MODELS",
+    "Mixture",
+    "RejectionRates",
+    "Table",
+    "rejection_rates",
+]

@@ -16,7 +16,7 @@ from modetest_jax._arrays import Floats
 
 # Modes are sought at this many quantiles of each component, out to this share from its ends.
 _QUANTILES, _OUTERMOST_SHARE = 4001, 1e-6
-_TOO_CLOSE = 1e-7  # Of the mean spacing. Between such points, round-off decides the slope.
+_LEVEL = 1e-12  # Heights this close, relatively, differ by round-off alone.
 
 
 class Mixture:
@@ -59,24 +59,29 @@ class Mixture:
 
     @functools.cached_property
     def modes(self) -> Floats:
-        """The locations of the density's local maxima."""
+        """The locations of the density's local maxima; for a flat top, its middle."""
         shares = np.linspace(_OUTERMOST_SHARE, 1 - _OUTERMOST_SHARE, _QUANTILES)
         grid = np.unique([distribution.ppf(shares) for distribution in self.distributions])
-        grid = grid[np.append(True, np.diff(grid) > _TOO_CLOSE * (grid[-1] - grid[0]) / len(grid))]
-        rising = np.concatenate([[True], np.diff(self.pdf(grid)) > 0, [False]])
-        padded = np.pad(grid, 1, mode="edge")
+        grid = np.union1d(grid, (grid[1:] + grid[:-1]) / 2)  # Gaps between components, too.
+        heights = self.pdf(grid)
+        changes = np.flatnonzero(~np.isclose(heights[1:], heights[:-1], rtol=_LEVEL, atol=0))
+        # Stretches of one height, most of them single points.
+        firsts, lasts = np.append(0, changes + 1), np.append(changes, len(grid) - 1)
+        rising = np.concatenate([[True], heights[changes + 1] > heights[changes], [False]])
 
-        def polish(low: float, high: float) -> float:
+        def summit(first: int, last: int) -> float:
+            low, high = grid[max(first - 1, 0)], grid[min(last + 1, len(grid) - 1)]
             best = optimize.minimize_scalar(
                 lambda x: -float(self.pdf(x)),
                 bounds=(low, high),
                 method="bounded",
                 options={"xatol": 1e-8 * (high - low)},
             )
-            return float(best.x)
+            middle = (grid[first] + grid[last]) / 2
+            return float(best.x if -best.fun > self.pdf(middle) else middle)
 
         peaks = np.flatnonzero(rising[:-1] & ~rising[1:])
-        return np.array([polish(padded[i], padded[i + 2]) for i in peaks])
+        return np.array([summit(firsts[i], lasts[i]) for i in peaks])
 
     @property
     def n_modes(self) -> int:

@@ -21,6 +21,8 @@ from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
 from modetest_jax._samples.sources import Source
 from modetest_jax.simulation._checkpoint import Checkpoint, Settings, describe, digest
+from modetest_jax.simulation._hard_shapes import HARD_SHAPES
+from modetest_jax.simulation._marron_wand import MARRON_WAND
 from modetest_jax.simulation._models import MODELS
 from modetest_jax.simulation._rates import Key, RejectionRates
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 Methods = str | Sequence[str] | Mapping[str, str | Options]
 
+_BUILT_IN = {**MODELS, **MARRON_WAND, **HARD_SHAPES}
 _VALUES_A_DRAW = 2**16  # Replications are drawn in groups of about this many values.
 _FINGERPRINT_DRAWS = 256
 _MOST_REPLICATIONS = 10**8
@@ -86,9 +89,12 @@ def _named_models(models: UserObject) -> dict[str, UserObject]:
         named[name] = model
     for name, model in named.items():
         if isinstance(model, str):
-            if model not in MODELS:
-                raise ValueError(f"There is no model {model!r}; the built-in ones are M1 to M26.")
-            named[name] = MODELS[model]
+            if model not in _BUILT_IN:
+                raise ValueError(
+                    f"There is no model {model!r}; the built-in ones are M1 to M26, "
+                    f"MW1 to MW15, {', '.join(HARD_SHAPES)}."
+                )
+            named[name] = _BUILT_IN[model]
         elif not (hasattr(model, "rvs") or hasattr(model, "sample") or callable(model)):
             raise TypeError(
                 "A model must be a name, a Mixture, a scipy.stats distribution "
@@ -131,9 +137,9 @@ def rejection_rates(
     it can no longer reject at the largest level, which changes no rate.
 
     Args:
-        models: One or a list of: a name in `MODELS`, a `Mixture`, a frozen
-            `scipy.stats` distribution, or a function `(size, rng)` that returns
-            independent draws. A dict gives them names.
+        models: One or a list of: a name in `MODELS`, `MARRON_WAND` or `HARD_SHAPES`,
+            a `Mixture`, a frozen `scipy.stats` distribution, or a function
+            `(size, rng)` that returns independent draws. A dict gives them names.
         n, alpha: One value or a list.
         methods: One name or a list; or a dict from a label to `modetest` options,
             such as `{"plain": {"calibration": "kde"}}`.

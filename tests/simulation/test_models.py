@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
-from modetest_jax.simulation import MODELS
+from modetest_jax.simulation import HARD_SHAPES, MARRON_WAND, MODELS
+
+pytestmark = pytest.mark.quick
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -14,3 +16,17 @@ def test_models(name, rng):
     assert model.pdf(0.4) == pytest.approx(
         (model.cdf(0.40001) - model.cdf(0.39999)) / 2e-5, abs=1e-5
     )
+
+
+def test_the_marron_wand_densities():
+    grid = np.linspace(-4, 4, 400_001)
+    for model in MARRON_WAND.values():
+        peaks = grid[signal.find_peaks(model.pdf(grid))[0]]
+        np.testing.assert_allclose(model.modes, peaks, atol=1e-4)
+    assert [model.n_modes for model in MARRON_WAND.values()][:10] == [1] * 5 + [2] * 3 + [3, 5]
+
+
+def test_flat_and_unbounded_tops_count_once():
+    assert [model.n_modes for model in HARD_SHAPES.values()] == [1] * 14 + [2] * 9 + [3] * 3
+    np.testing.assert_allclose(HARD_SHAPES["three-blocks"].modes, [0.5, 2.5, 4.5], atol=1e-3)
+    np.testing.assert_allclose(HARD_SHAPES["u-shape"].modes, [0, 1], atol=1e-3)
