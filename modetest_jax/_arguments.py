@@ -28,6 +28,7 @@ Support: TypeAlias = tuple[float | None, float | None] | None
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Spikes: TypeAlias = Literal["keep", "exclude"]
 BackendName: TypeAlias = Literal["auto", "jax", "numba"]
+Placement: TypeAlias = Literal["auto", "mass", "critical-bandwidth"]
 Progress: TypeAlias = bool | Literal["auto"]
 
 MAX_N = 2**25

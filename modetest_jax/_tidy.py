@@ -1,7 +1,7 @@
 """A tidy table that needs no pandas."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +17,14 @@ Row = dict[str, object]
 class Table:
     """Rows with named columns: `table["rate"]` is a column, and iteration gives dicts."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Row], columns: Sequence[str] = ()) -> None:
+        """`columns` are for a table that may have no rows."""
         self._rows = rows
+        self._columns = list(rows[0] if rows else columns)
 
     @property
     def columns(self) -> list[str]:
-        return list(self._rows[0]) if self._rows else []
+        return list(self._columns)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -36,7 +38,7 @@ class Table:
     def to_frame(self) -> "pd.DataFrame":
         with needing("pandas"):
             import pandas as pd
-        return pd.DataFrame(self._rows)
+        return pd.DataFrame(self._rows, columns=self._columns)
 
     def _text(self, value: object) -> str:
         return f"{value:.3f}" if isinstance(value, float) else str(value)

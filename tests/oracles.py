@@ -11,7 +11,16 @@ import numpy as np
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
-METHODS = ["acr", "silverman", "hall-york", "fisher-marron", "dip", "cheng-hall", "adaptive"]
+METHODS = [
+    "acr",
+    "silverman",
+    "hall-york",
+    "fisher-marron",
+    "dip",
+    "cheng-hall",
+    "adaptive",
+    "robust",
+]
 BACKENDS = ["numba", "jax"]
 
 

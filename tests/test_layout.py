@@ -23,7 +23,7 @@ LAYERS = [
     "_api",
     "_engine",
     "_statistics calibrations _places",
-    "_excess_mass _kde",
+    "_excess_mass _kde _taut_string",
     "_resampling",
     "_samples",
     "_runtime",

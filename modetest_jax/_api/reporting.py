@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arrays import Texts
+from modetest_jax._arrays import Mask, Texts
+from modetest_jax._places.placement import Placed
 from modetest_jax._samples.sources import Source
 from modetest_jax._samples.status import Problem, Status
 
@@ -39,3 +40,18 @@ def report(status: Status, source: Source) -> str | Texts:
         reasons = ", ".join(f"{reason} [{count:,}]" for reason, count in kinds.most_common())
         arguments.warn(f"{len(flagged):,} of {source.size:,} samples are flagged: {reasons}.")
     return shaped(texts, source)
+
+
+def placement_names(placed: Placed) -> Texts:
+    """How each sample's modes were placed, or "" if they were not."""
+    names = np.array(["critical-bandwidth", "mass", ""], object)
+    return names[np.where(np.isnan(placed.places.modes[:, 0]), 2, placed.by_mass)]
+
+
+def report_unsound(unsound: Mask, alone: bool) -> None:
+    if unsound.any():
+        where = "" if alone else f" in {unsound.sum():,} of {len(unsound):,} samples"
+        arguments.warn(
+            f"The critical bandwidth misplaces the modes{where}, as an outlier, a long tail "
+            "or unequal widths can make it do; pass placement='auto'."
+        )

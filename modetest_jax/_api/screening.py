@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._api.reporting import shaped
+from modetest_jax._api.results.hits import Screened
 from modetest_jax._api.results.tests import ScreenResult, test_result
 from modetest_jax._arguments import (
     BackendName,
@@ -56,6 +57,7 @@ def screen(
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
+    min_mass: float = 0.0,
 ) -> ScreenResult:
     """Find the samples that have more than `k` modes, at a false discovery rate of `fdr`.
 
@@ -72,6 +74,7 @@ def screen(
     Returns:
         The fields of `modetest`'s result, with `qvalue` and `rejected`. A rejected
         test stopped once that was sure, so its p-value is an upper bound.
+        Its `locate()` gives the hits' modes, cut points and sizes.
     """
     fdr = arguments.probability("fdr", fdr)
     control = Control(fdr, arguments.choice("fdr_method", fdr_method, _PROCEDURES))
@@ -90,6 +93,7 @@ def screen(
         spikes=spikes,
         nan_policy=nan_policy,
         backend=backend,
+        min_mass=min_mass,
     )
     if plan.monte_carlo:
         raise ValueError("screen cannot use correction='monte-carlo'; use 'polynomial'.")
@@ -104,6 +108,7 @@ def screen(
         qvalue=shaped(qvalues, source),
         rejected=shaped(qvalues <= fdr, source),
         fdr=fdr,
+        _screened=Screened(source, plan, outcome.checksums),
     )
 
 

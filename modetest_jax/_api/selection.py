@@ -12,6 +12,7 @@ from modetest_jax._api.results.modes import (
 from modetest_jax._arguments import (
     BackendName,
     NanPolicy,
+    Placement,
     Progress,
     Rng,
     Spikes,
@@ -22,6 +23,7 @@ from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Correction, Options, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.selection import BlockLocation, BlockSelection
+from modetest_jax._places.placement import check_placement
 from modetest_jax._samples.prepare import Cleaning
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
@@ -38,11 +40,18 @@ def locate_modes(
     counts: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    placement: Placement = "critical-bandwidth",
 ) -> ModeLocations:
-    """The modes and antimodes of the Gaussian KDE at the critical bandwidth for `k`.
+    """The places of `k` modes, and of the antimodes between them.
 
-    There are fewer than `k` when no bandwidth gives exactly `k`, as in some
-    symmetric samples. Arguments are as in `modetest`.
+    There are fewer than `k` when no amount of smoothing gives exactly `k`, as in
+    some symmetric samples. Arguments that are not listed here are as in `modetest`.
+
+    Args:
+        placement: "critical-bandwidth" takes the turning points of the Gaussian KDE
+            at that bandwidth, as the paper does, and warns if they are unsound.
+            "mass" goes by the taut string, which outliers, tails and unequal widths
+            do not move. "auto" is the first where that is sound, and else the second.
 
     >>> import modetest_jax as mt
     >>> mt.locate_modes(mt.datasets.load("stamps"), 4).modes.round(3)
@@ -51,7 +60,8 @@ def locate_modes(
     k = arguments.integer("k", k, arguments.MAX_K)
     cleaning = Cleaning.for_measure(k, nan_policy, support)
     source = as_source(x, axis, counts, groups)
-    return locations_result(gather(BlockLocation(cleaning, source.alone), source), source)
+    task = BlockLocation(cleaning, check_placement(placement), source.alone)
+    return locations_result(gather(task, source), source)
 
 
 @arguments.checks_names()
@@ -78,6 +88,8 @@ def select_modes(
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
+    min_mass: float = 0.0,
+    placement: Placement = "auto",
 ) -> ModeSelection:
     """Test k = 1, 2, ... modes until one is not rejected at level `alpha`, and locate them.
 
@@ -87,6 +99,7 @@ def select_modes(
         alpha: The level of each test.
         max_modes: The last k to test. If it too is rejected, `n_modes` is NaN and
             `status` says so.
+        placement: As in `locate_modes`.
 
     >>> import modetest_jax as mt
     >>> mt.select_modes(mt.datasets.load("stamps"), rng=0).n_modes
@@ -107,6 +120,7 @@ def select_modes(
         spikes=spikes,
         nan_policy=nan_policy,
         backend=backend,
+        min_mass=min_mass,
     )
     plans = [make_plan(k, seed, **options) for k in range(1, most + 1)]
     stage = plans[0].only_stage(n_resamples, early_stop)
@@ -116,7 +130,7 @@ def select_modes(
             f"pass at least {math.ceil(1 / alpha) - 1}."
         )
     source = as_source(x, axis, counts, groups)
-    task = BlockSelection(plans, stage, alpha, source.alone)
+    task = BlockSelection(plans, stage, alpha, check_placement(placement), source.alone)
     with progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
         selected = gather(task, source, advance)
     return selection_result(selected, source, task)

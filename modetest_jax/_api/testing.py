@@ -44,6 +44,7 @@ def modetest(
     correction: Correction = None,
     n_jitters: int = 32,
     spikes: Spikes = "keep",
+    min_mass: float = 0.0,
 ) -> ModeTestResult:
     """Test that a distribution has `k` modes, against more than `k`.
 
@@ -51,8 +52,9 @@ def modetest(
         x: One sample, or many: an array of any rank, a frame, a list or dict of
             samples, a sparse matrix or a Dask array.
         k: The number of modes under the null hypothesis.
-        method: "acr", "silverman", "hall-york", "fisher-marron", "dip", "cheng-hall"
-            or "adaptive".
+        method: "acr", the paper's test; "robust", which holds its level on flat
+            and cornered densities too; "adaptive", "silverman", "hall-york",
+            "fisher-marron", "dip" or "cheng-hall".
         n_resamples: The number of bootstrap resamples.
         support: (low, high), known to hold the modes; None leaves an end open.
         calibration: What resamples are drawn from, if not the method's own: a name
@@ -77,6 +79,8 @@ def modetest(
         n_jitters: How many jitters of rounded data the p-value is averaged over.
         spikes: "keep" tests a heavily repeated value with the rest, and flags it;
             "exclude" tests the rest alone.
+        min_mass: Ignore a further mode whose excess mass is under this share of
+            the data: the p-value is then 1, and no resamples are drawn.
 
     Returns:
         Scalars for one sample, and arrays for many. A sample that cannot be
@@ -105,6 +109,7 @@ def modetest(
         spikes=spikes,
         nan_policy=nan_policy,
         backend=backend,
+        min_mass=min_mass,
     )
     stage = plan.only_stage(n_resamples, early_stop, keep_null)
     source = as_source(x, axis, counts, groups)

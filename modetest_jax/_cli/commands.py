@@ -18,7 +18,9 @@ from modetest_jax._readers.options import ReadOptions
 from modetest_jax._readers.sheet import Column, Sheet
 from modetest_jax._wording import plural
 
-_FLAGS = "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr"
+_FLAGS = (
+    "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
+)
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
 _ROWS_AT_ONCE = 64  # A memory-mapped matrix must not be expanded whole.
 
@@ -76,7 +78,7 @@ def _show(args: Namespace, result: mt.ModeTestResult | mt.ModeSelection, account
     if args.json:
         public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
         fields = {name: value for name, value in public.items() if value is not None}
-        print(to_json(fields | account._asdict()))
+        print(to_json(fields | {"robust_pvalue": result.robust_pvalue} | account._asdict()))
     else:
         print("\n".join([repr(result), *_remarks(account.notes, account.skipped_cells)]))
 
@@ -88,6 +90,7 @@ def _select(args: Namespace, column: Column) -> mt.ModeSelection:
         alpha=args.alpha,
         max_modes=args.max_modes,
         n_resamples=args.n_resamples,
+        placement=args.placement or "auto",
         rng=_seed(args),
         **_options_for_file(args),
     )
@@ -132,6 +135,8 @@ def plot(args: Namespace) -> None:
 
 def screen(args: Namespace) -> None:
     output = args.output and check_output(args.output, args.file)
+    if args.placement and not args.locate:
+        raise ValueError("screen takes --placement only with --locate.")
     sheet = _sheet(args)
     names, counts, groups = None, None, None
     if args.groups is not None:
@@ -154,8 +159,14 @@ def screen(args: Namespace) -> None:
         **_options_for_file(args),
     )
 
-    columns = {"name": result.labels if names is None else names}
-    columns |= {name: getattr(result, name) for name in _SCREEN_COLUMNS}
+    if names is not None:
+        result = dataclasses.replace(result, labels=names)
+    if args.locate:
+        table = result.locate(placement=args.placement or "auto")
+        columns = {name: table[name] for name in table.columns}
+    else:
+        columns = {"name": result.labels}
+        columns |= {name: getattr(result, name) for name in _SCREEN_COLUMNS}
     write_table(columns, output, args.json)
     starts = range(0, len(x), _ROWS_AT_ONCE)
     missing = sum(int(np.isnan(x[start : start + _ROWS_AT_ONCE]).sum()) for start in starts)

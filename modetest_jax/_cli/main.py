@@ -12,7 +12,10 @@ from typing import Never, NoReturn
 
 from modetest_jax import __version__, datasets
 
-_METHODS = "acr (default), silverman, hall-york, fisher-marron, dip, cheng-hall or adaptive"
+_METHODS = "acr (default), robust, adaptive, silverman, hall-york, fisher-marron, dip or cheng-hall"
+
+_PLACEMENTS = ("auto", "mass", "critical-bandwidth")
+_MODELS = "M1 to M26, MW1 to MW15, or a hard shape such as uniform or two-blocks"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,6 +59,7 @@ def _add_test_options(parser: argparse.ArgumentParser, several: bool = False) ->
         add(
             "--spikes", choices=("keep", "exclude"), help="what to do with a heavily repeated value"
         )
+        add("--min-mass", type=float, metavar="SHARE", help="ignore a smaller further mode")
     add("--calibration", help="the density to resample from, if not the method's own")
     add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
     add("--approximate", action="store_true", default=None, help="excess mass on a grid of levels")
@@ -86,6 +90,8 @@ def _parser() -> argparse.ArgumentParser:
             add("--max-modes", type=int, default=10, help="the last k to test (default: 10)")
         else:
             add("-k", "--k", type=int, default=1, help="the null's number of modes (default: 1)")
+        if name in ("count", "plot", "screen"):
+            add("--placement", choices=_PLACEMENTS, help="how modes are placed (default: auto)")
         if name != "screen":
             default = 500 if name == "simulate" else 999
             add(
@@ -104,13 +110,14 @@ def _parser() -> argparse.ArgumentParser:
             add("--fdr", type=float, default=0.05, help="the false discovery rate (default: 0.05)")
             add("--fdr-method", choices=("bh", "by"), default="bh")
             add("--max-resamples", type=int, metavar="B", help="a cap on each test's resamples")
+            add("--locate", action="store_true", help="write a row for each mode of each hit")
             layout = command.add_mutually_exclusive_group()
             layout.add_argument("--rows", action="store_true", help="each row is a sample")
             layout.add_argument(
                 "--groups", metavar="COLUMN", help="each label in COLUMN is a sample"
             )
         if name == "simulate":
-            add("--models", "--model", nargs="+", required=True, metavar="MODEL", help="M1 to M26")
+            add("--models", "--model", nargs="+", required=True, metavar="MODEL", help=_MODELS)
             add("-n", "--n", type=int, nargs="+", default=[200], help="sample sizes (default: 200)")
             add("--alpha", type=float, nargs="+", default=[0.01, 0.05, 0.1], help="levels")
             add("--replications", type=int, default=500, help="(default: 500)")

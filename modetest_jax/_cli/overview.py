@@ -6,6 +6,7 @@ from modetest_jax._extras import needing
 from modetest_jax._plots.results import plot_null
 from modetest_jax._readers.sheet import Column
 from modetest_jax._samples.status import OK
+from modetest_jax._wording import plural
 
 with needing("matplotlib"):
     from matplotlib.figure import Figure
@@ -25,16 +26,27 @@ def overview(
     """A figure that is not tied to a screen. `options` are those that `chosen` was tested with."""
     name, x, counts = column
     figure = Figure(figsize=(15, 8.5), layout="constrained")
-    figure.suptitle(_title(name, chosen), parse_math=False)
     (modes, null, curves), (tree, forest, sizer) = figure.subplots(2, 3)
 
-    located = chosen if len(chosen.modes) else mt.locate_modes(x, counts=counts, nan_policy="omit")
+    located: mt.ModeLocations = chosen
+    if len(chosen.modes) == 0:
+        located = mt.locate_modes(x, counts=counts, nan_policy="omit", placement="auto")
     located.plot(modes)
     k = max(1, len(chosen.modes))
     mt.excess_mass_curves(x, k, counts=counts, nan_policy="omit").plot(curves)
-    mt.mode_tree(x, counts=counts, nan_policy="omit").plot(tree)
-    mt.mode_forest(x, rng=seed, counts=counts, nan_policy="omit").plot(forest)
-    mt.sizer(x, rng=seed, counts=counts, nan_policy="omit").plot(sizer)
+
+    # A stray value would stretch the maps' grids until the rest fell in one cell.
+    low, high = modes.get_xlim()
+    beyond = (x < low) | (x > high)
+    strays = int(beyond.sum() if counts is None else counts[beyond].sum())
+    title = _title(name, chosen)
+    if strays:
+        title += f"; the maps leave out {plural(strays, 'far value')}"
+    figure.suptitle(title, parse_math=False)
+    shown, repeats = x[~beyond], None if counts is None else counts[~beyond]
+    mt.mode_tree(shown, counts=repeats, nan_policy="omit").plot(tree)
+    mt.mode_forest(shown, rng=seed, counts=repeats, nan_policy="omit").plot(forest)
+    mt.sizer(shown, rng=seed, counts=repeats, nan_policy="omit").plot(sizer)
     if len(chosen.pvalues):
         k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
         test = mt.modetest(x, k, counts=counts, n_resamples=chosen.n_resamples, rng=seed, **options)

@@ -9,6 +9,7 @@ from modetest_jax._engine import shared_null
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
 from modetest_jax._excess_mass.backend import make_resampler
+from modetest_jax._places.size import smallest_excess_mass
 from modetest_jax._resampling.jitter import jittered
 from modetest_jax._resampling.null import Null
 from modetest_jax._resampling.rows import Resampler, Samples
@@ -53,7 +54,9 @@ def run(
     plan.statistic.warm_up()
     resampler = _fit_null(plan, batch, positions)
     problem = resampler.null.problems(size)
-    usable = np.flatnonzero(problem == Problem.NONE)
+    # A test that is left with no resamples has the p-value 1.
+    matters = _matters(plan, batch) if stage.start == 0 else np.ones(size, bool)
+    usable = np.flatnonzero((problem == Problem.NONE) & matters)
     plan = replace(plan, statistic=plan.statistic.fitted(resampler, usable, plan.k))
     observed = _observe(plan, batch)
     problem[(problem == Problem.NONE) & ~np.isfinite(observed).all(1)] = Problem.BAD_STATISTIC
@@ -66,7 +69,7 @@ def run(
         null=resampler.null,
         null_values=np.full((size, stage.stop), np.nan) if stage.keep_null else None,
     )
-    active = np.flatnonzero(problem == Problem.NONE)
+    active = np.flatnonzero((problem == Problem.NONE) & matters)
     done = stage.start
     advance((size - len(active)) * stage.length)
     while len(active) and done < stage.stop:
@@ -83,6 +86,13 @@ def run(
         advance(len(active) * count + int(over.sum()) * (stage.stop - done))
         active = active[~over]
     return tally
+
+
+def _matters(plan: Plan, batch: Batch) -> Mask:
+    """Whether a further mode would be as large as the user asks for."""
+    if plan.min_mass == 0:
+        return np.ones(len(batch.n), bool)
+    return smallest_excess_mass(batch.padded(), plan.k + 1, plan.statistic.backend) >= plan.min_mass
 
 
 def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:

@@ -14,6 +14,7 @@ from modetest_jax._statistics.critical_bandwidth import CriticalBandwidth
 from modetest_jax._statistics.custom import Custom, StatisticFunction
 from modetest_jax._statistics.dip import Dip
 from modetest_jax._statistics.excess_mass import ExcessMass
+from modetest_jax._statistics.weighted import WeightedExcessMass
 
 
 class Option(Enum):
@@ -34,6 +35,7 @@ class Method:
     calibration: str
     options: tuple[Option, ...]
     rule: Callable[[int], rules.Rule] = rules.plain  # From k.
+    checked_by: str | None = None  # The method that gives a second opinion when it rejects.
 
     def make_statistic(
         self, backend: Backend, approximate: bool, function: StatisticFunction | None
@@ -55,6 +57,7 @@ METHODS = {
         ExcessMass,
         "acr",
         (Option.ANY_K, Option.SUPPORT, Option.APPROXIMATE, Option.STATISTIC),
+        checked_by="robust",
     ),
     "silverman": Method("Silverman", "SI", CriticalBandwidth, "kde-shrunk", (Option.ANY_K,)),
     "hall-york": Method(
@@ -69,8 +72,15 @@ METHODS = {
     "dip": Method("Hartigan's dip", "HH", Dip, "uniform", (Option.APPROXIMATE,)),
     "cheng-hall": Method("Cheng–Hall", "CH", ExcessMass, "cheng-hall", (Option.APPROXIMATE,)),
     "adaptive": Method(
-        "Adaptive", "adaptive", Adaptive, "acr", (Option.ANY_K, Option.SUPPORT), rules.adaptive
+        "Adaptive",
+        "adaptive",
+        Adaptive,
+        "acr",
+        (Option.ANY_K, Option.SUPPORT),
+        rules.adaptive,
+        checked_by="robust",
     ),
+    "robust": Method("Robust", "robust", WeightedExcessMass, "taut-string", (Option.ANY_K,)),
 }
 
 

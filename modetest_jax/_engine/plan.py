@@ -1,6 +1,6 @@
 """A test's arguments, validated once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypedDict
 
 from modetest_jax import _arguments as arguments
@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     spikes: Spikes
     nan_policy: NanPolicy
     backend: BackendName
+    min_mass: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Plan:
     n_jitters: int
     monte_carlo: bool = False  # P-values are ranked among those of normal samples.
     may_share_null: bool = True
+    min_mass: float = 0.0
 
     @property
     def shares_null(self) -> bool:
@@ -103,6 +105,11 @@ def _step(resolution: Resolution) -> float | None:
     return arguments.number("resolution", resolution, wanted, low=_JUST_UNDER_ZERO)
 
 
+def _share(min_mass: float) -> float:
+    wanted = "a share of the data from 0 up to 1, such as 0.02"
+    return arguments.number("min_mass", min_mass, wanted, low=_JUST_UNDER_ZERO, high=1)
+
+
 def make_plan(
     k: int,
     seed: int,
@@ -118,6 +125,7 @@ def make_plan(
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
+    min_mass: float = 0.0,
 ) -> Plan:
     method = method_name(method)
     k = arguments.integer("k", k, arguments.MAX_K)
@@ -160,4 +168,21 @@ def make_plan(
         seed=seed,
         n_jitters=arguments.integer("n_jitters", n_jitters, _MOST_JITTERS),
         monte_carlo=correction == "monte-carlo",
+        min_mass=_share(min_mass),
+    )
+
+
+def with_method(plan: Plan, method: str, k: int) -> Plan:
+    """Another method, as it comes, on data that are read in the same way."""
+    row = METHODS[method]
+    support = plan.cleaning.support if Option.SUPPORT in row.options else None
+    return replace(
+        plan,
+        method=method,
+        k=k,
+        statistic=row.statistic(plan.statistic.backend),
+        calibration=find_calibration(row.calibration, k, needs_support=False),
+        rule=row.rule(k),
+        cleaning=replace(plan.cleaning, k=k, support=support),
+        monte_carlo=False,
     )

@@ -87,7 +87,8 @@ def run_stages(
                 put_rows(out, rows, part)
         if stage.stop == cap:
             return out
-        active = active[(exceedances[active] < m) & ~np.isnan(pvalues[active])]
+        # A test with no resamples failed, or was settled without any.
+        active = active[(exceedances[active] < m) & (out.scores.n_resamples[active] > 0)]
         pvalues[active] = m / np.minimum(stage.stop + m - exceedances[active], cap + 1)
         if (control.qvalues(pvalues)[active] <= control.fdr).all():
             return out

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._engine import driver, monte_carlo
 from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Plan, Stage
@@ -51,8 +51,9 @@ class Picture:
 
     def null_distribution(self) -> Floats:
         """The first resamples' statistics again, for a test that did not keep them."""
-        stage = Stage(0, min(self.n_resamples, _PLOTTED_RESAMPLES), keep_null=True)
-        task = BlockTest(replace(self.plan, monte_carlo=False), stage)
+        count = min(self.n_resamples or _PLOTTED_RESAMPLES, _PLOTTED_RESAMPLES)
+        plan = replace(self.plan, monte_carlo=False, min_mass=0.0)
+        task = BlockTest(plan, Stage(0, count, keep_null=True))
         values = gather(task, as_source(self.data)).scores.null_distribution
         assert values is not None
         return values[0]
@@ -62,6 +63,7 @@ class Outcome(NamedTuple):
     findings: Findings
     scores: Scores
     picture: Picture | None
+    checksums: Seeds
 
 
 def score(
@@ -114,13 +116,15 @@ class BlockTest:
         found = prepare(block, plan.cleaning)
         out = Scores.blank(plan, stage, len(block.positions))
         picture = None
+        checksums = np.zeros(len(block.positions), np.uint64)
         advance(int((~found.status.usable).sum()) * stage.length)
         for rows, batch in found.batches(self.alone):
             earlier = take_rows(self.earlier, rows)
             scores, tally = score(plan, stage, batch, block.positions[rows], advance, earlier)
             put_rows(out, rows, scores)
+            checksums[rows] = batch.checksum()
             found.status.problem[rows] = tally.problem
             if self.alone and found.status.usable[0]:
                 table = tally.null.table and first_in_data_units(tally.null.table, batch)
                 picture = Picture(batch.first_sample(), table, plan, int(tally.resamples[0]))
-        return Outcome(found.findings, out, picture)
+        return Outcome(found.findings, out, picture, checksums)

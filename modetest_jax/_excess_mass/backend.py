@@ -3,7 +3,8 @@
 from typing import Protocol
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arrays import Floats, Seeds
+from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._resampling.null import Draw, Null
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.tables import Table
@@ -34,6 +35,11 @@ class Backend(Protocol):
         self, rows: Rows, k: int, at: Floats, levels: Floats
     ) -> tuple[Floats, Floats]:
         """Also what interval k + 1 adds at each of `levels`, (rows, LANES), from the same draw."""
+
+    def weighted_excess_mass(
+        self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
+    ) -> Floats:
+        """The score of the rows in `part`, with `k` modes allowed in each basin."""
 
 
 def choose_backend(name: object) -> Backend:

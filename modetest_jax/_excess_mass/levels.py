@@ -9,7 +9,11 @@ levels M_{k+1} lies under its chord and M_k over its two tangents, which bounds 
 and the bound peaks where the tangents cross.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+
+from modetest_jax._arrays import Floats
 
 LANES = 16  # Levels in one pass over the gaps.
 
@@ -28,3 +32,16 @@ BEYOND = 1e300
 # New levels stay within this multiple of a crossing, as a span may reach up to BEYOND.
 FARTHEST_LEVEL = 4
 TOLERANCE = 2e-14  # Times n: the round-off in D, under which a span is not worth searching.
+
+
+class Weights(NamedTuple):
+    """For each test, how to cut a row into basins, and what each one's excess mass counts for.
+
+    A row's score is the largest of its basins' statistics times `gains`, and of their
+    (1 + D) / n at `levels` times `level_gains`. All are shares of the whole row.
+    """
+
+    ends: Floats  # (tests, basins + 1); a basin holds values above one end, up to the next.
+    gains: Floats  # (tests, basins)
+    levels: Floats  # (tests, basins, LANES)
+    level_gains: Floats

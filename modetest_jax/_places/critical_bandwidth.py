@@ -5,24 +5,30 @@ import numpy as np
 from modetest_jax._arrays import Floats
 from modetest_jax._kde.batches import critical_bandwidths, find_landscape
 from modetest_jax._kde.direct import density_rows
+from modetest_jax._kde.turning_points import capacity
 from modetest_jax._places.places import Places, shares_between
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import chunk_rows
 from modetest_jax._samples.batch import Batch
 
 
-def by_critical_bandwidth(batch: Batch, k: int) -> Places:
+def turning_points(batch: Batch, k: int) -> Floats:
+    """Mode, antimode, mode, ...: (rows, 2k - 1) in the batch's units, padded with NaN."""
     h = critical_bandwidths(batch, k)
-    h = np.where(h > 0, h, np.nan)
     turning = batch.once(find_landscape, k).turning
-    points = np.asarray(turning.points) * h[:, None]
-    fetch = rows_of(points, batch.x, batch.n, h)
-    density = map_rows(density_rows, fetch, batch.rows, chunk_rows(batch.width))
-
     slots = 2 * k - 1
-    real = np.arange(slots) < 2 * np.asarray(turning.n_modes)[:, None] - 1
-    points = np.where(real, points[:, :slots], np.nan)
-    density = np.where(real, density[:, :slots] / batch.scale[:, None], np.nan)
+    real = (np.arange(slots) < 2 * np.asarray(turning.n_modes)[:, None] - 1) & (h > 0)[:, None]
+    return np.where(real, np.asarray(turning.points)[:, :slots] * h[:, None], np.nan)
+
+
+def by_critical_bandwidth(batch: Batch, k: int) -> Places:
+    points = turning_points(batch, k)
+    # Padded, so that one program serves several k.
+    spare = 2 * capacity(k) - 1 - points.shape[1]
+    padded = np.pad(points, [(0, 0), (0, spare)], constant_values=np.nan)
+    fetch = rows_of(padded, batch.x, batch.n, critical_bandwidths(batch, k))
+    heights = map_rows(density_rows, fetch, batch.rows, chunk_rows(batch.width))
+    density = heights[:, : points.shape[1]] / batch.scale[:, None]
     modes, antimodes = points[:, ::2], points[:, 1::2]
     return Places(
         modes=batch.in_data_units(modes),
@@ -30,7 +36,6 @@ def by_critical_bandwidth(batch: Batch, k: int) -> Places:
         mode_density=density[:, ::2],
         antimode_density=density[:, 1::2],
         shares=shares_between(batch, modes, antimodes),
-        bandwidth=h * batch.scale,
     )
 
 

@@ -16,13 +16,12 @@ class Places(NamedTuple):
     mode_density: Floats
     antimode_density: Floats
     shares: Floats  # (rows, k)
-    bandwidth: Floats  # (rows,)
 
     @classmethod
     def blank(cls, size: int, k: int) -> "Places":
         modes, mode_density, shares = np.full((3, size, k), np.nan)
         antimodes, antimode_density = np.full((2, size, k - 1), np.nan)
-        return cls(modes, antimodes, mode_density, antimode_density, shares, np.full(size, np.nan))
+        return cls(modes, antimodes, mode_density, antimode_density, shares)
 
 
 def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:

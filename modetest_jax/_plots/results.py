@@ -6,20 +6,10 @@ from matplotlib.axes import Axes
 from modetest_jax._api.results import ModeLocations, ModeTestResult, ScreenResult
 from modetest_jax._arrays import Floats
 from modetest_jax._places.critical_bandwidth import density
-from modetest_jax._plots.style import BLUE, GREY, RED, Panels, get_axes, label, legend_below
+from modetest_jax._places.local_density import first_density
+from modetest_jax._plots.sample import histogram, keep_bars_in_sight
+from modetest_jax._plots.style import BLUE, RED, Panels, get_axes, label, legend_below
 from modetest_jax._wording import plural
-
-
-def _histogram(ax: Axes, data: Floats, step: float = 0) -> tuple[float, float]:
-    """Draw the data, in whole rounding cells if they are rounded, and return the view."""
-    low, high = data[0], data[-1]
-    edges = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(data)), 10, 100)) + 1)
-    if step > 0:
-        width = step * max(1, round((edges[1] - edges[0]) / step))
-        edges = low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)
-    ax.hist(data, edges.tolist(), density=True, color=GREY, label="data")
-    ax.set_xlim(low - 0.08 * (high - low), high + 0.08 * (high - low))
-    return ax.get_xlim()
 
 
 def _pvalue_histogram(ax: Axes, pvalues: float | Floats) -> Axes:
@@ -50,7 +40,7 @@ def plot_test(result: ModeTestResult, ax: Panels | None) -> Panels:
     if result._picture is None:
         raise ValueError(f"There is no result to plot: {result.status}.")
     axes = get_axes(ax, 2)
-    view = _histogram(axes[0], result._picture.data, float(result.resolution))
+    view = histogram(axes[0], result._picture.data, float(result.resolution))
     table = result._picture.table
     if table is not None:
         edges = np.linspace(*view, 601)
@@ -58,6 +48,7 @@ def plot_test(result: ModeTestResult, ax: Panels | None) -> Panels:
         axes[0].plot(
             (edges[1:] + edges[:-1]) / 2, heights, color=BLUE, label="density resampled from"
         )
+        keep_bars_in_sight(axes[0])
     label(axes[0], result._heading(), "value", "density")
     legend_below(axes[0], 2)
     if len(axes) == 1:
@@ -87,12 +78,17 @@ def plot_locations(result: ModeLocations, ax: Axes | None) -> Axes:
     if len(result.modes) == 0:
         raise ValueError(f"There is no result to plot: {result.status}.")
     ax = get_axes(ax)[0]
-    data, h = result._data, float(result.bandwidth)
-    view = _histogram(ax, data, getattr(result, "resolution", 0))
+    data = result._data
+    view = histogram(ax, data, getattr(result, "resolution", 0), result.modes)
     # Points around each mode too, since a cluster may be far narrower than the view.
-    around = result.modes[:, None] + h * np.linspace(-5, 5, 41)
+    widths = result.shares / result.mode_density
+    around = result.modes[:, None] + widths[:, None] * np.linspace(-2, 2, 41)
     points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
-    ax.plot(points, density(data, h, points), color=BLUE, label=f"KDE, h = {h:.3g}")
+    if result._bumps is None:
+        h = float(result.bandwidth)
+        ax.plot(points, density(data, h, points), color=BLUE, label=f"KDE, h = {h:.3g}")
+    else:
+        ax.plot(points, first_density(result._bumps, points), color=BLUE, label="local KDE")
     ax.plot(result.modes, result.mode_density, "^", color=RED, label="modes")
     if len(result.antimodes):
         full_height = ax.get_xaxis_transform()

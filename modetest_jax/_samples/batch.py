@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 
@@ -75,6 +75,11 @@ class Batch:
     def first_sample(self) -> Floats:
         """Its sorted values, in data units."""
         return self.centre[0] + self.scale[0] * self.x[0, : self.n[0]]
+
+    def checksum(self) -> Seeds:
+        """(rows,): it changes, all but surely, if any value of a sample does."""
+        bits = self.x.view(np.uint64).sum(1) + self.centre.view(np.uint64)
+        return bits + self.scale.view(np.uint64) + self.n.astype(np.uint64)
 
     def in_units_of(self, h: Floats) -> tuple[Floats, Floats | None]:
         """The samples and supports over `h`, or NaN where that is not positive.

@@ -8,6 +8,17 @@ from modetest_jax.calibrations._cheng_hall import ChengHall
 from modetest_jax.calibrations._custom import Density, Quantile, Sampler
 from modetest_jax.calibrations._kde import KDE
 from modetest_jax.calibrations._parametric import Parametric
+from modetest_jax.calibrations._taut_string import TautString
 from modetest_jax.calibrations._uniform import Uniform
 
-__all__ = ["ACR", "KDE", "ChengHall", "Density", "Parametric", "Quantile", "Sampler", "Uniform"]
+__all__ = [
+    "ACR",
+    "KDE",
+    "ChengHall",
+    "Density",
+    "Parametric",
+    "Quantile",
+    "Sampler",
+    "TautString",
+    "Uniform",
+]

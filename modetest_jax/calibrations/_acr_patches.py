@@ -22,6 +22,7 @@ _LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nea
 _TAIL_ROUNDS = 24
 # These keep an antimode in a wide, empty gap inside the range of float64.
 _LARGEST_LOG_RATIO, _LEAST_CURVATURE, _MOST_CURVATURE, _LEAST_WIDTH = 400, 1e-200, 1e200, 1e-150
+_LEAST_LOG_HEIGHT = -1e9  # A cap rises from it to the rim, whose height round-off must not swamp.
 
 
 class Turn(NamedTuple):
@@ -71,6 +72,7 @@ def reshape_turning_point(
     centre = trio[1]
     side = jnp.array([-1.0, 1.0])
     log_heights, _, bends = direct.log_density(trio, z, w)
+    log_heights = jnp.maximum(log_heights, _LEAST_LOG_HEIGHT)
     heights = jnp.exp(log_heights)
     log_height, height, own_bend = log_heights[1], heights[1], bends[1]
     drop = jnp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.

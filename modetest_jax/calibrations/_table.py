@@ -6,6 +6,7 @@ from modetest_jax.calibrations._base import Calibration
 from modetest_jax.calibrations._cheng_hall import ChengHall
 from modetest_jax.calibrations._kde import KDE
 from modetest_jax.calibrations._parametric import Parametric
+from modetest_jax.calibrations._taut_string import TautString
 from modetest_jax.calibrations._uniform import Uniform
 
 CALIBRATIONS: dict[str, Calibration] = {
@@ -16,6 +17,7 @@ CALIBRATIONS: dict[str, Calibration] = {
     "uniform": Uniform(),
     "cheng-hall": ChengHall(),
     "parametric": Parametric(),
+    "taut-string": TautString(),
 }
 
 

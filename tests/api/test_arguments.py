@@ -6,6 +6,8 @@ import pytest
 import modetest_jax as mt
 from modetest_jax._engine.plan import Options, make_plan
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("options", "message"),

@@ -3,6 +3,8 @@ import pytest
 
 import modetest_jax as mt
 
+pytestmark = pytest.mark.quick
+
 
 def test_the_stamps_have_four_modes():
     x = mt.datasets.load("stamps")

@@ -12,6 +12,8 @@ from modetest_jax._excess_mass.numba import loops
 from modetest_jax._resampling.rows import Resamples
 from modetest_jax._runtime.programs import Kernel
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture
 def kernel_calls(monkeypatch):

@@ -14,6 +14,10 @@ HARD = {
 }
 
 
+unsound = pytest.mark.filterwarnings("ignore:The critical bandwidth misplaces")
+
+
+@unsound
 @pytest.mark.parametrize("kind", ["cauchy", "outlier", "clusters"])
 def test_located_modes_are_the_kdes(kind, rng):
     x = HARD[kind](rng)
@@ -25,6 +29,7 @@ def test_located_modes_are_the_kdes(kind, rng):
     assert np.abs(oracles.kde(x, h, np.append(found.modes, found.antimodes), 1)).max() < 1e-7 / h**2
 
 
+@unsound
 def test_a_heavy_edge_does_not_shift_the_modes(rng):
     x = rng.normal(size=(200, 40)) * 0.03 + np.arange(200)[:, None] % 2
     found = mt.locate_modes(x, 1)

@@ -9,6 +9,8 @@ import pytest
 
 import modetest_jax as mt
 
+pytestmark = pytest.mark.quick
+
 X = np.round(np.random.default_rng(0).normal(size=40) * 9, 4)
 DOTS = [str(value) for value in X]
 COMMAS = [text.replace(".", ",") for text in DOTS]

@@ -11,6 +11,8 @@ from modetest_jax._samples.prepare import Cleaning
 from modetest_jax._samples.single import one_sample
 from modetest_jax.calibrations import ACR
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("backend", oracles.BACKENDS)
 def test_resamples_follow_g(backend):

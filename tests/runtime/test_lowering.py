@@ -40,7 +40,7 @@ def programs():
     test = partial(mt.modetest, x, backend="jax", n_resamples=9, rng=0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Kernel, "__call__", record)
-        for method in ("acr", "HY", "FM", "CH", "adaptive"):
+        for method in ("acr", "HY", "FM", "CH", "adaptive", "robust"):
             test(method=method)
         test(support=(-1, 1), resolution=0.1, approximate=True)
         test(method="SI", calibration="kde-inflated")
@@ -50,6 +50,7 @@ def programs():
         test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
         test(method="HY", support=(-1.5, 1.5), n_resamples=99)
         mt.count_modes(x, 0.5)
+        mt.locate_modes(x, placement="mass")
         mt.null_density(x).pdf(x)
         mt.critical_bandwidth(large)
         for tool in (mt.locate_modes, mt.mode_tree, mt.sizer, mt.excess_mass_curves):
@@ -81,6 +82,7 @@ def test_bulk_work_is_float32(programs):
     coarse = {key[0].function.__name__: text for key, text in programs.items() if key[2]}
     assert set(coarse) == {
         "excess_mass_rows",
+        "weighted_rows",
         "verdict_rows",
         "bracketed_rows",
         "fisher_marron_side_rows",

@@ -11,6 +11,8 @@ from scipy import sparse
 
 import modetest_jax as mt
 
+pytestmark = pytest.mark.quick
+
 QUICK = {"n_resamples": 99, "rng": 0}
 
 

@@ -1,7 +1,10 @@
 import diptest
 import numpy as np
+import pytest
 
 import modetest_jax as mt
+
+pytestmark = pytest.mark.quick
 
 
 def test_the_modal_interval_is_diptests(rng):

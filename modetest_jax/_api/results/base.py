@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
+from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._extras import needing
 from modetest_jax._samples.status import OK
+from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,6 +78,25 @@ class TestedResult(Result):
     spike_value: float | Floats
     spike_share: float | Floats
     _spikes_left_out: bool = False
+    _second_opinion: SecondOpinion | None = None
+
+    @property
+    def robust_pvalue(self) -> float:
+        """The robust test's p-value at the last k that ACR rejected for one sample, or NaN.
+
+        That test runs when this is first read, or the result is first printed.
+        """
+        return np.nan if self._second_opinion is None else self._second_opinion.pvalue
+
+    def _dissent(self) -> list[str]:
+        opinion = self._second_opinion
+        pvalue = None if opinion is None else opinion.dissent()
+        if opinion is None or pvalue is None:
+            return []
+        return [
+            f"The robust test does not reject {plural(opinion.plan.k, 'mode')} "
+            f"(p = {pvalue:.3g}), so a flat stretch may be the cause."
+        ]
 
     def _notes(self) -> list[str]:
         """For one sample."""

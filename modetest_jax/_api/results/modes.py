@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import report, shaped
+from modetest_jax._api.reporting import placement_names, report, report_unsound, shaped
 from modetest_jax._api.results.base import Result, TestedResult
 from modetest_jax._arguments import UserObject
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Floats, Indices, Texts
 from modetest_jax._engine.methods import METHODS
+from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.selection import BlockSelection, Located, Selected
+from modetest_jax._places.local_density import Bumps
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._samples.sources import Source
 from modetest_jax._wording import listed, plural
@@ -26,9 +28,10 @@ class ModeLocations(Result):
 
     Attributes:
         modes, antimodes: In increasing order. The antimodes are the cut points.
-        mode_density, antimode_density: The KDE at each.
+        mode_density, antimode_density: The estimated density at each.
         shares: The share of the data that belongs to each mode.
-        bandwidth: The critical bandwidth.
+        bandwidth: The critical bandwidth, whether or not it placed the modes.
+        placement: What did: "critical-bandwidth" or "mass"; "" where there are none.
     """
 
     modes: Floats
@@ -37,7 +40,9 @@ class ModeLocations(Result):
     antimode_density: Floats
     shares: Floats
     bandwidth: float | Floats
+    placement: str | Texts = "critical-bandwidth"
     _data: Floats | None = None
+    _bumps: Bumps | None = None
 
     def assign(self, x: UserObject) -> Indices:
         """The index of the mode that each value belongs to, or -1 for a missing value.
@@ -46,10 +51,10 @@ class ModeLocations(Result):
         """
         values = to_floats(x)
         index = (values[..., None] > self.antimodes).sum(-1)
-        return np.where(np.isnan(values) | np.isnan(self.bandwidth), -1, index)
+        return np.where(np.isnan(values) | (np.asarray(self.placement) == ""), -1, index)
 
     def _columns(self) -> dict[str, ArrayLike]:
-        names = ("modes", "antimodes", "shares", "bandwidth", "status")
+        names = ("modes", "antimodes", "shares", "bandwidth", "status", "placement")
         return {name: getattr(self, name) for name in names}
 
     def _places(self) -> list[str]:
@@ -57,6 +62,8 @@ class ModeLocations(Result):
         if len(self.antimodes):
             lines.append(f"Antimodes at {listed(self.antimodes)}")
             lines.append("Shares of the data: " + ", ".join(f"{s:.1%}" for s in self.shares))
+        if self.placement == "mass":
+            lines.append("Placed by mass, not by the critical bandwidth.")
         return lines
 
     def __repr__(self) -> str:
@@ -65,6 +72,8 @@ class ModeLocations(Result):
             return "\n".join([heading, *self._flagged()])
         if len(self.modes) == 0:
             return f"No result: {self.status}."
+        if self.placement == "mass":
+            return "\n".join(self._places())
         return "\n".join([*self._places(), f"Critical bandwidth: {self.bandwidth:.4g}"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -110,7 +119,7 @@ class ModeSelection(TestedResult, ModeLocations):
             lines.append(f"  k = {k}: p = {pvalue:<7.3g} {verdict}")
         if len(self.modes):
             lines += self._places()
-        return "\n".join(lines + self._notes())
+        return "\n".join(lines + self._dissent() + self._notes())
 
 
 def _lists(values: Floats, source: Source) -> Floats:
@@ -119,7 +128,8 @@ def _lists(values: Floats, source: Source) -> Floats:
 
 
 def locations_result(located: Located, source: Source) -> ModeLocations:
-    places = located.places
+    places = located.placed.places
+    report_unsound(located.placed.unsound, source.alone)
     return ModeLocations(
         status=report(located.findings.status, source),
         labels=source.labels,
@@ -128,9 +138,21 @@ def locations_result(located: Located, source: Source) -> ModeLocations:
         mode_density=_lists(places.mode_density, source),
         antimode_density=_lists(places.antimode_density, source),
         shares=_lists(places.shares, source),
-        bandwidth=shaped(places.bandwidth, source),
+        bandwidth=shaped(located.placed.bandwidth, source),
+        placement=shaped(placement_names(located.placed), source),
         _data=located.data,
+        _bumps=located.bumps[0] if located.bumps else None,
     )
+
+
+def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion | None:
+    """On the last k that was rejected for a lone sample."""
+    data = selected.located.data
+    rejected = int(np.sum(selected.pvalues[:1] <= task.alpha))
+    if data is None or rejected == 0:
+        return None
+    statistic = float(selected.statistics[0, rejected - 1])
+    return SecondOpinion.on(data, task.plans[rejected - 1], task.stage.stop, task.alpha, statistic)
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:
@@ -151,4 +173,5 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
         method=plan.method,
         n_resamples=task.stage.stop,
         _spikes_left_out=plan.cleaning.spikes == "exclude",
+        _second_opinion=_second_opinion(selected, task),
     )

@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._api.reporting import report, shaped
 from modetest_jax._api.results.base import SHOWN, TestedResult
+from modetest_jax._api.results.hits import HitTable, Screened, hit_table
+from modetest_jax._arguments import Placement, Progress
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.plan import Plan
+from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.testing import Outcome, Picture
 from modetest_jax._samples.sources import Source
 from modetest_jax._wording import listed, plural
@@ -28,6 +31,7 @@ class ModeTestResult(TestedResult):
     Attributes:
         statistic: For rounded data, the mean over the jitters.
         pvalue: (1 + exceedances) / (1 + resamples), or 10 / resamples after an early stop.
+            It is 1, with no resamples, where a further mode is under `min_mass`.
         n: The number of values tested.
         n_resamples: The number of resamples used.
         bandwidth: The calibration's bandwidth, or NaN if it has none.
@@ -49,6 +53,7 @@ class ModeTestResult(TestedResult):
     modal_interval: Floats | None = None
     _statistic_name: str = "statistic"
     _picture: Picture | None = None
+    _min_mass: float = 0.0
 
     def _columns(self) -> dict[str, ArrayLike]:
         names = ("n", "statistic", "pvalue", "n_resamples", "bandwidth", "resolution", "status")
@@ -71,6 +76,9 @@ class ModeTestResult(TestedResult):
             f"{self._statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",
             f"{verdict} of more than {plural(self.k, 'mode')} at the {_LEVEL:.0%} level.",
         ]
+        lines += self._dissent()
+        if self.n_resamples == 0:
+            lines.append(f"A further mode's excess mass is under min_mass={self._min_mass:g}.")
         if self.modal_interval is not None:
             lines.append(f"Modal interval: {listed(self.modal_interval, ' to ')}")
         return "\n".join(lines + self._notes())
@@ -93,6 +101,36 @@ class ScreenResult(ModeTestResult):
     qvalue: float | Floats
     rejected: bool | Mask
     fdr: float
+    _screened: Screened | None = None
+
+    def locate(
+        self,
+        *,
+        alpha: float = 0.01,
+        max_modes: int = 10,
+        placement: Placement = "auto",
+        progress: Progress = "auto",
+    ) -> HitTable:
+        """Where each hit's modes are, and how large: a table with a row for each mode.
+
+        A hit has k + 1 modes, and one more for as long as the robust test (ACR, with a
+        `support`) rejects at `alpha`. The data are read again, so leave them unchanged.
+
+        Columns:
+            name, qvalue, n_modes: Of the hit.
+            mode, share: The mode's place, and the share of the data that belongs to it.
+            cut_point: Between this mode and the next; NaN for the last.
+            valley_depth: The density there over the lower of the two peaks. It is 0
+                for an empty valley, and 1 for none.
+            excess_mass: Of the hit's smallest mode, as `min_mass` measures it.
+            placement: "critical-bandwidth" or "mass".
+        """
+        if self._screened is None:
+            raise ValueError("A pickled result holds no data; call locate before pickling it.")
+        hits, names = np.flatnonzero(self.rejected), self._names()
+        described = self._screened.describe(hits, alpha, max_modes, placement, progress)
+        qvalues = np.ravel(self.qvalue)[hits].tolist()
+        return hit_table(described, [names[hit] for hit in hits], qvalues)
 
     def _columns(self) -> dict[str, ArrayLike]:
         first = ("n", "statistic", "pvalue", "qvalue", "rejected")
@@ -120,7 +158,11 @@ class ScreenResult(ModeTestResult):
 
 
 def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
-    findings, scores = outcome.findings, outcome.scores
+    findings, scores, picture = outcome.findings, outcome.scores, outcome.picture
+    opinion = None
+    if picture is not None and scores.pvalue[0] <= _LEVEL:
+        statistic = float(scores.statistic[0])
+        opinion = SecondOpinion.on(picture.data, plan, picture.n_resamples, _LEVEL, statistic)
     return ModeTestResult(
         status=report(findings.status, source),
         labels=source.labels,
@@ -138,5 +180,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
         modal_interval=shaped(scores.modal_interval, source),
         _spikes_left_out=plan.cleaning.spikes == "exclude",
         _statistic_name=plan.statistic.name,
-        _picture=outcome.picture,
+        _picture=picture,
+        _second_opinion=opinion,
+        _min_mass=plan.min_mass,
     )

@@ -9,14 +9,17 @@ import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.jax.basins import weighted_rows
 from modetest_jax._excess_mass.jax.draws import draw_rows
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._excess_mass.jax.sweep import difference_rows, grid_excess_mass_rows
+from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._resampling.tables import Table
 from modetest_jax._runtime.chunks import complete, map_rows
 from modetest_jax._runtime.devices import chunk_rows, on_accelerator
+from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 
 _FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
@@ -92,3 +95,20 @@ class JaxBackend:
         if coarse:
             masses = complete(masses, functools.partial(_search, rows, k, at))
         return masses, np.asarray(second)
+
+    def weighted_excess_mass(
+        self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
+    ) -> Floats:
+        fetch_row = rows.fetch(at)
+
+        def fetch(chosen: Indices) -> list[object]:
+            return [*fetch_row(chosen), take_rows(weights, rows.tests[chosen])]
+
+        def score(chosen: Indices, coarse: bool = False) -> Floats:
+            chunk = _scan_chunk(rows.width)
+            return map_rows(weighted_rows, fetch, part[chosen], chunk, k=k, coarse=coarse)
+
+        everything = np.arange(len(part))
+        if _looks_in_float32(rows, at):
+            return complete(score(everything, coarse=True), score)
+        return score(everything)

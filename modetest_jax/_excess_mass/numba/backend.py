@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._excess_mass.numba import loops
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Resamples, Rows
@@ -66,3 +67,24 @@ class NumbaBackend:
             return masses, loops.differences(x, n[part], k, levels[part])
 
         return concatenate(map_pieces(both, len(rows), rows.width))
+
+    def weighted_excess_mass(
+        self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
+    ) -> Floats:
+        def score(piece: Indices) -> Floats:
+            chosen = part[piece]
+            x, tests = _values(rows, chosen), rows.tests[chosen]
+            n = rows.batch.n[tests]
+            best = np.zeros(len(chosen))
+            for basin in range(weights.gains.shape[1]):
+                inside, size = x, n
+                if weights.gains.shape[1] > 1:
+                    inside, size = loops.between(x, n, weights.ends[tests, basin : basin + 2])
+                gain = weights.gains[tests, basin] * (size / n)
+                plain = loops.excess_masses(inside, size, k, at[chosen] / gain, False)
+                low = loops.differences(inside, size, k, weights.levels[tests, basin])
+                low = (low * weights.level_gains[tests, basin]).max(1) * (size / n)
+                best = np.maximum(best, np.maximum(plain * gain, low))
+            return best
+
+        return np.concatenate(map_pieces(score, len(part), rows.width))

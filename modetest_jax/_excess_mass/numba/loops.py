@@ -105,21 +105,54 @@ def _draw_rows(
             row[j] = x[size - 1]
 
 
+def between(x: Floats, n: Indices, ends: Floats) -> tuple[Floats, Indices]:
+    """Each row's values above its first end and up to its second, moved to the front.
+
+    Also their number. If there are under two, a tied pair stands in, which has no second mode.
+    """
+    inside, sizes = np.empty_like(x), np.empty_like(n)
+    _between(x, n, np.ascontiguousarray(ends), inside, sizes)
+    return inside, sizes
+
+
+@compiled
+def _between(x: Floats, n: Indices, ends: Floats, inside: Floats, sizes: Indices) -> None:
+    for row in range(len(x)):
+        start = stop = 0
+        for i in range(n[row]):
+            start += x[row, i] <= ends[row, 0]
+            stop += x[row, i] <= ends[row, 1]
+        for i in range(start, stop):
+            inside[row, i - start] = x[row, i]
+        if stop - start < 2:
+            inside[row, 0] = inside[row, 1] = 0
+        sizes[row] = max(stop - start, 2)
+
+
 def differences(x: Floats, n: Indices, k: int, levels: Floats) -> Floats:
     """What interval k + 1 adds at each row's own `LANES` levels."""
     out = np.empty((len(x), LANES))
-    gaps = np.ascontiguousarray(np.diff(x))
-    _differences(np.ones(x.shape[1]), gaps, n, k, levels, new_table(k), out)
+    counts, gaps = np.ones((2, x.shape[1]))
+    _differences(x, n, k, levels, counts, gaps, new_table(k), out)
     return out
 
 
 @compiled
 def _differences(
-    counts: Floats, gaps: Floats, n: Indices, k: int, levels: Floats, table: Floats, out: Floats
+    x: Floats,
+    n: Indices,
+    k: int,
+    levels: Floats,
+    counts: Floats,
+    gaps: Floats,
+    table: Floats,
+    out: Floats,
 ) -> None:
-    for row in range(len(gaps)):
+    for row in range(len(x)):
+        for i in range(n[row] - 1):
+            gaps[i] = x[row, i + 1] - x[row, i]
         store(table, LEVEL, load(levels[row], 0))
-        sweep(counts, gaps[row], 0, n[row] - 1, k, table)
+        sweep(counts, gaps, 0, n[row] - 1, k, table)
         store(out[row], 0, (1 + load(table, MORE) - load(table, FEWER)) / n[row])
 
 

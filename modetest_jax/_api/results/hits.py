@@ -1,0 +1,106 @@
+"""The table of a screen's hits: where their modes are, and how large."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from modetest_jax import _arguments as arguments
+from modetest_jax._api.reporting import placement_names, report_unsound
+from modetest_jax._arguments import Placement, Progress
+from modetest_jax._arrays import Indices, Seeds
+from modetest_jax._engine.blocks import map_blocks
+from modetest_jax._engine.hits import BlockHits, Described
+from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan, Stage, with_method
+from modetest_jax._engine.progress import ignore, progress_bar
+from modetest_jax._places.placement import check_placement
+from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
+from modetest_jax._samples.sources import Source
+from modetest_jax._tidy import Row, Table
+from modetest_jax._wording import plural
+
+_COLUMNS = [
+    "name",
+    "qvalue",
+    "n_modes",
+    "mode",
+    "share",
+    "cut_point",
+    "valley_depth",
+    "excess_mass",
+    "placement",
+]
+_SHOWN = 20
+
+
+class HitTable(Table):
+    """A row for each mode of each hit; `ScreenResult.locate` describes the columns."""
+
+    def _text(self, value: object) -> str:
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    def __repr__(self) -> str:
+        if len(self) <= _SHOWN:
+            return super().__repr__()
+        return f"{HitTable(self._rows[:_SHOWN])!r}\n... {len(self):,} rows in all"
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What a screen keeps in order to read its hits again. It does not copy the data."""
+
+    source: Source
+    plan: Plan
+    checksums: Seeds
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        """A pickled result holds no data."""
+        return type(None), ()
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Screened":
+        return self
+
+    def describe(
+        self, hits: Indices, alpha: float, max_modes: int, placement: Placement, progress: Progress
+    ) -> Described:
+        alpha = arguments.probability("alpha", alpha)
+        fewest = self.plan.k + 1
+        most = max(fewest, arguments.integer("max_modes", max_modes, arguments.MAX_K))
+        # Only ACR can ignore the modes outside a support.
+        method = "robust" if self.plan.cleaning.support is None else "acr"
+        plans = [with_method(self.plan, method, k) for k in range(fewest, most + 1)]
+        stage = Stage(0, math.ceil(ENOUGH_EXCEEDANCES / alpha) - 1, ENOUGH_EXCEEDANCES)
+        task = BlockHits(self.plan, plans, stage, alpha, check_placement(placement))
+
+        out = zeros_like(task(self.source.block(hits[:0]), ignore), len(hits))
+        with progress_bar(progress, len(hits), "Locating", "hit") as advance:
+            for rows, part in map_blocks(lambda _: task, self.source, hits):
+                put_rows(out, np.searchsorted(hits, rows), part)
+                advance(len(rows))
+        if (out.checksum != self.checksums[hits]).any():
+            raise ValueError("The data have changed since they were screened; run screen again.")
+        report_unsound(out.placed.unsound, alone=False)
+        if out.has_more.any():
+            arguments.warn(
+                f"There are more than max_modes={most} modes in "
+                f"{plural(int(out.has_more.sum()), 'hit')}; the table has the strongest."
+            )
+        return out
+
+
+def hit_table(described: Described, names: Sequence[Hashable], qvalues: list[float]) -> HitTable:
+    rows: list[Row] = []
+    placements = placement_names(described.placed)
+    for hit, name in enumerate(names):
+        places = take_rows(described.placed.places, np.array(hit))
+        count = int(np.sum(~np.isnan(places.modes)))
+        lower_peaks = np.minimum(places.mode_density[:-1], places.mode_density[1:])
+        depths = np.append(places.antimode_density / lower_peaks, np.nan)
+        cuts = np.append(places.antimodes, np.nan)
+        for mode in range(max(count, 1)):
+            figures = places.modes[mode], places.shares[mode], cuts[mode], depths[mode]
+            cells = name, qvalues[hit], count, *map(float, figures)
+            rest = float(described.excess_mass[hit]), placements[hit]
+            rows.append(dict(zip(_COLUMNS, (*cells, *rest), strict=True)))
+    return HitTable(rows, _COLUMNS)

@@ -1,0 +1,78 @@
+"""A task that counts, places and sizes the modes of samples that a screen has rejected."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arguments import Placement
+from modetest_jax._arrays import Floats, Indices, Mask, Seeds
+from modetest_jax._engine.plan import Plan, Stage
+from modetest_jax._engine.progress import Advance
+from modetest_jax._engine.testing import score
+from modetest_jax._places.placement import Placed, place
+from modetest_jax._places.size import smallest_excess_mass
+from modetest_jax._runtime.records import put_rows
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.prepare import Prepared, prepare
+from modetest_jax._samples.sources import Block
+
+
+class Described(NamedTuple):
+    """A row for each hit."""
+
+    placed: Placed
+    excess_mass: Floats  # Of its smallest mode.
+    has_more: Mask  # Even the most modes allowed were rejected.
+    checksum: Seeds
+
+
+@dataclass(frozen=True)
+class BlockHits:
+    screened: Plan
+    plans: Sequence[Plan]  # For each number of modes above the screen's k, in turn.
+    stage: Stage
+    alpha: float
+    placement: Placement
+
+    def __call__(self, block: Block, advance: Advance) -> Described:
+        size = len(block.positions)
+        found = prepare(block, self.screened.cleaning)
+        placed = Placed.blank(size, self.plans[-1].k)
+        out = Described(placed, np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, "u8"))
+        for rows, batch in found.batches():
+            out.checksum[rows] = batch.checksum()
+            for plan in self.plans:
+                more = self._has_more(plan, found, rows, batch, block.positions, advance)
+                if plan is self.plans[-1]:
+                    out.has_more[rows], more = more, np.zeros_like(more)
+                settled = np.flatnonzero(~more)
+                if len(settled):
+                    self._describe(plan, rows[settled], batch.take(settled).padded(), out)
+                if not more.any():
+                    break
+                rows, batch = rows[more], batch.take(np.flatnonzero(more))
+        return out
+
+    def _has_more(
+        self,
+        plan: Plan,
+        found: Prepared,
+        rows: Indices,
+        batch: Batch,
+        positions: Indices,
+        advance: Advance,
+    ) -> Mask:
+        """False also for a sample with too few distinct values to show one more."""
+        found.require_room(plan.k, rows)
+        more = found.status.usable[rows]
+        if more.any():
+            testable = batch.take(np.flatnonzero(more))
+            scores, _ = score(plan, self.stage, testable, positions[rows[more]], advance)
+            more[more] = scores.pvalue <= self.alpha
+        return more
+
+    def _describe(self, plan: Plan, rows: Indices, batch: Batch, out: Described) -> None:
+        put_rows(out.placed, rows, place(batch, plan.k, self.placement))
+        out.excess_mass[rows] = smallest_excess_mass(batch, plan.k, plan.statistic.backend)

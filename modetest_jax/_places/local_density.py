@@ -1,0 +1,104 @@
+"""A KDE whose bandwidth suits each basin, and widens where the values thin out."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._kde.direct import ROOT_2PI
+from modetest_jax._places.evidence import basin_spreads, gather_evidence
+from modetest_jax._runtime.chunks import map_rows
+from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.batch import Batch
+
+POINTS = 32  # A program takes this many points for each row.
+
+_MOST_BUMPS = 4096  # A longer sample is stood for by evenly spaced quantiles of each basin.
+_RATE = -1 / 7  # The bandwidth for m values is σ m to this power: the rate that suits a mode.
+_LEAST_CELLS = 0.6  # A narrower kernel would show the cells of tied values.
+_LEAST_BANDWIDTH = 1e-120  # Of a standardised sample.
+_FARTHEST = 1e100  # In bandwidths. Its square is finite.
+
+
+class Bumps(NamedTuple):
+    """The normal kernels that sum to each row's density. Each array is (rows, bumps)."""
+
+    centres: Floats
+    weights: Floats
+    bandwidths: Floats
+
+
+def fit_bumps(batch: Batch, k: int) -> Bumps:
+    """Use `batch.once`."""
+    x, cells, (count, bounds) = batch.once(gather_evidence, k)
+    spreads = basin_spreads(x, bounds)
+    # Values beyond a support join the nearest basin.
+    bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], batch.n[:, None], bounds)
+    bounds[:, 0] = 0
+    basin, rank, weights = _stand_ins(bounds, min(batch.width, _MOST_BUMPS))
+
+    def of_basin(values: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, basin, 1)
+
+    def value_at(ranks: Indices) -> Floats:
+        return np.take_along_axis(x, ranks, 1)
+
+    start, stop, spread = of_basin(bounds[:, :-1]), of_basin(bounds[:, 1:]), of_basin(spreads)
+    size = np.maximum(stop - start, 1)
+    reach = np.ceil(np.sqrt(size)).astype(np.intp)
+    before, after = np.maximum(rank - reach, start), np.minimum(rank + reach, stop - 1)
+    gap = (value_at(after) - value_at(before)) / np.maximum(after - before, 1)
+    # Abramson's (1982) rule: the bandwidth grows as the root of the local gap between values.
+    gap_at_peak = np.maximum(spread * ROOT_2PI / size, _LEAST_BANDWIDTH)
+    bandwidths = spread * size**_RATE * np.sqrt(np.maximum(gap / gap_at_peak, 1))
+    least = np.maximum(_LEAST_CELLS * np.take_along_axis(cells, rank, 1), _LEAST_BANDWIDTH)
+    return Bumps(value_at(rank), weights / batch.n[:, None], np.maximum(bandwidths, least))
+
+
+def _stand_ins(bounds: Indices, slots: int) -> tuple[Indices, Indices, Floats]:
+    """For each slot: a basin, the rank of one of its values, and how many that stands for."""
+    sizes = np.diff(bounds)
+    fits = bounds[:, -1:] <= slots
+    quotas = np.where(fits, sizes, np.minimum(sizes, slots // (sizes > 0).sum(1, keepdims=True)))
+    stops = quotas.cumsum(1)
+    slot = np.minimum(np.arange(slots), stops[:, -1:] - 1)
+    basin = (slot[:, :, None] >= stops[:, None, :]).sum(2)
+
+    quota = np.take_along_axis(quotas, basin, 1)
+    stride = np.take_along_axis(sizes, basin, 1) / quota
+    place = slot - (np.take_along_axis(stops, basin, 1) - quota)
+    rank = np.take_along_axis(bounds, basin, 1) + ((place + 0.5) * stride).astype(np.intp)
+    return basin, rank, np.where(np.arange(slots) == slot, stride, 0)
+
+
+def log_density(bumps: Bumps, rows: Indices, points: Floats) -> Floats:
+    """At `points`, (len(rows), POINTS), of the given `rows`, which may repeat."""
+    with np.errstate(divide="ignore"):
+        log_heights = np.log(bumps.weights / ROOT_2PI) - np.log(bumps.bandwidths)
+    kernels = bumps.centres, log_heights, 1 / bumps.bandwidths
+
+    def fetch(part: Indices) -> list[object]:
+        return [points[part], *take_rows(kernels, rows[part])]
+
+    chunk = chunk_rows(bumps.centres.shape[1])
+    return map_rows(log_density_rows, fetch, np.arange(len(rows)), chunk)
+
+
+def first_density(bumps: Bumps, points: Floats) -> Floats:
+    """The first row's density, at any number of points."""
+    rows = math.ceil(len(points) / POINTS)
+    grids = np.resize(points, (rows, POINTS))
+    return np.exp(log_density(bumps, np.zeros(rows, np.intp), grids)).ravel()[: len(points)]
+
+
+@batched
+def log_density_rows(points: Array, centres: Array, log_heights: Array, sharpness: Array) -> Array:
+    """In logarithms, so that the bottom of an empty valley can be found."""
+    z = jnp.clip((points[:, None] - centres) * sharpness, -_FARTHEST, _FARTHEST)
+    return jax.nn.logsumexp(log_heights - z * z / 2, axis=1)

@@ -1,0 +1,62 @@
+"""Places by mass: the taut string says roughly where, and a local KDE says exactly."""
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._places.evidence import gather_evidence
+from modetest_jax._places.local_density import POINTS, Bumps, fit_bumps, log_density
+from modetest_jax._places.places import Places, shares_between
+from modetest_jax._samples.batch import Batch
+from modetest_jax._taut_string.batches import modal_intervals
+
+_ZOOMS = 4  # Each narrows the search 15-fold.
+
+
+def by_mass(batch: Batch, k: int) -> Places:
+    x, _, basins = batch.once(gather_evidence, k)
+    bumps = batch.once(fit_bumps, k)
+    modes, mode_density = np.full((2, len(x), k), np.nan)
+    antimodes, antimode_density = np.full((2, len(x), k - 1), np.nan)
+
+    rows, basin = np.nonzero(np.arange(k) < basins.n_modes[:, None])
+    if len(rows):
+        ends = x[rows[:, None], modal_intervals(x, basins)[rows, basin]]
+        if batch.support is not None:
+            ends = np.clip(ends, batch.support[rows, :1], batch.support[rows, 1:])
+        grid = np.linspace(ends[:, 0], ends[:, 1], POINTS, axis=1)
+        modes[rows, basin], mode_density[rows, basin] = _extreme(bumps, rows, grid, 1)
+
+    rows, valley = np.nonzero(np.arange(1, k) < basins.n_modes[:, None])
+    if len(rows):
+        low, high = modes[rows, valley], modes[rows, valley + 1]
+        above = basins.bounds[rows, valley + 1]
+        cut = np.clip((x[rows, above - 1] + x[rows, above]) / 2, low, high)
+        # The string's own cut joins the grid, which could step over a narrow valley.
+        even = np.linspace(low, high, POINTS - 1, axis=1)
+        lowest, height = _extreme(bumps, rows, np.sort(np.column_stack([even, cut])), -1)
+        smoothed_away = (lowest == low) | (lowest == high)
+        antimodes[rows, valley] = np.where(smoothed_away, cut, lowest)
+        antimode_density[rows, valley] = height
+
+    return Places(
+        modes=batch.in_data_units(modes),
+        antimodes=batch.in_data_units(antimodes),
+        mode_density=mode_density / batch.scale[:, None],
+        antimode_density=antimode_density / batch.scale[:, None],
+        shares=shares_between(batch, modes, antimodes),
+    )
+
+
+def _extreme(bumps: Bumps, rows: Indices, grid: Floats, sign: int) -> tuple[Floats, Floats]:
+    """Where `sign` times the density is highest along each `grid`, and the density there."""
+    each = np.arange(len(rows))
+    for _ in range(_ZOOMS):
+        logs = log_density(bumps, rows, grid)
+        best = (sign * logs).argmax(1)
+        place, height = grid[each, best], np.exp(logs[each, best])
+        low, high = (
+            grid[each, np.maximum(best - 1, 0)],
+            grid[each, np.minimum(best + 1, POINTS - 1)],
+        )
+        grid = np.linspace(low, high, POINTS, axis=1)
+    return place, height

@@ -1,0 +1,28 @@
+"""The range of a sample without its stray values, for pictures."""
+
+import math
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+
+_FENCE = 3  # Interquartile ranges beyond the quartiles: Tukey's "far out".
+_MOST_STRAYS = 0.025  # The share at each end that may be left out.
+_WORTHWHILE = 1.5  # The whole range is kept unless it is this many times the bulk's.
+_MARGIN = 0.5  # Beyond a mode that lies outside the bulk: this share of the bulk's width.
+
+
+def bulk(data: Floats, modes: Floats | None = None) -> tuple[float, float]:
+    """The least and the largest of the sorted `data` worth showing, with all of `modes`."""
+    spare = math.ceil(_MOST_STRAYS * len(data))
+    lower, upper = data[len(data) // 4], data[-1 - len(data) // 4]
+    low = min(data[spare], lower - _FENCE * (upper - lower))
+    high = max(data[-1 - spare], upper + _FENCE * (upper - lower))
+    if modes is not None and len(modes):
+        margin = _MARGIN * (high - low)
+        low = low if modes[0] >= low else modes[0] - margin
+        high = high if modes[-1] <= high else modes[-1] + margin
+    first, last = np.searchsorted(data, low), np.searchsorted(data, high, side="right") - 1
+    if first < last and 0 < _WORTHWHILE * (data[last] - data[first]) < data[-1] - data[0]:
+        return float(data[first]), float(data[last])
+    return float(data[0]), float(data[-1])

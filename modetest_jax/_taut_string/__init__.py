@@ -1,0 +1,1 @@
+"""The taut string (Davies and Kovac, 2004): a step density with few modes, fitted by mass."""

@@ -1,0 +1,21 @@
+"""The null of the robust test."""
+
+from dataclasses import dataclass
+
+from modetest_jax._resampling.null import Null
+from modetest_jax._samples.batch import Batch
+from modetest_jax._taut_string.batches import find_steps
+from modetest_jax.calibrations._base import Calibration
+
+
+@dataclass(frozen=True)
+class TautString(Calibration):
+    """A step density with at most k modes, from the taut string (Davies and Kovac, 2004).
+
+    It keeps flat stretches flat and corners sharp, and outliers do not change its shape.
+    """
+
+    _title = "taut-string"
+
+    def _fit(self, batch: Batch, k: int) -> Null:
+        return Null(batch.once(find_steps, k).table)
