@@ -24,8 +24,25 @@ from modetest_jax.calibrations import Density, Quantile, Sampler
 
 STORED = Path(__file__).parent / "reference" / "seeded_outputs.json"
 QUICK = {"n_resamples": 99, "rng": 3}
-METHODS = ["acr", "silverman", "hall-york", "fisher-marron", "dip", "cheng-hall", "adaptive"]
-CALIBRATIONS = ["kde", "kde-shrunk", "kde-inflated", "uniform", "cheng-hall", "parametric"]
+METHODS = [
+    "acr",
+    "silverman",
+    "hall-york",
+    "fisher-marron",
+    "dip",
+    "cheng-hall",
+    "adaptive",
+    "robust",
+]
+CALIBRATIONS = [
+    "kde",
+    "kde-shrunk",
+    "kde-inflated",
+    "uniform",
+    "cheng-hall",
+    "parametric",
+    "taut-string",
+]
 
 rng = np.random.default_rng(2019)
 MATRIX = rng.normal(size=(60, 4)) + np.array([0, 2, 3.5, 8]) * (np.arange(60)[:, None] % 2)
@@ -74,6 +91,7 @@ CALLS |= {
     "approximate": partial(mt.modetest, MATRIX, approximate=True, **QUICK),
     "early stop": partial(mt.modetest, MATRIX, early_stop=True, **QUICK),
     "spikes left out": partial(mt.modetest, UNTIDY, spikes="exclude", n_jitters=1, **QUICK),
+    "jitters": partial(mt.modetest, UNTIDY, n_jitters=32, **QUICK),
     "select_modes": partial(mt.select_modes, [*UNTIDY, MATRIX[:, 3]], **QUICK),
     "locate_modes": partial(mt.locate_modes, UNTIDY, 2),
     "excess_mass": partial(mt.excess_mass, UNTIDY, 2),

@@ -26,6 +26,7 @@ LAYERS = [
     "_excess_mass _kde _taut_string",
     "_resampling",
     "_samples",
+    "_cells",
     "_runtime",
     "_arguments _tidy",
     "_arrays _extras _files _wording",

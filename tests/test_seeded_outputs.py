@@ -1,4 +1,4 @@
-"""A seed gives what it gave in the first release."""
+"""A seed gives what it gave before."""
 
 import json
 

@@ -1,6 +1,7 @@
 """The statistics on their own: excess mass, dip, critical bandwidth and mode counts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, NamedTuple, overload
 
 import numpy as np
@@ -17,9 +18,11 @@ from modetest_jax._excess_mass.jax.backend import grid_excess_mass_and_bound
 from modetest_jax._kde.batches import count_at, critical_bandwidths
 from modetest_jax._resampling.rows import Samples
 from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.blocks import Block, Source
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
-from modetest_jax._samples.prepare import Cleaning, prepare
-from modetest_jax._samples.sources import Block, Source, as_source
+from modetest_jax._samples.prepare import prepare
+from modetest_jax._samples.sources import as_source
 from modetest_jax._samples.status import Problem, Status
 from modetest_jax._statistics.excess_mass import ExcessMass
 
@@ -102,9 +105,10 @@ def excess_mass(
     statistic = ExcessMass(choose_backend(backend), arguments.flag("approximate", approximate))
 
     def value_and_bound(batch: Batch, _: Indices) -> Floats:
-        if approximate and return_bound:
+        counted = batch.counts is not None  # Its values are cells of no width, and always exact.
+        if approximate and return_bound and not counted:
             return grid_excess_mass_and_bound(Samples.of(batch), k)
-        value = statistic(Samples.of(batch), k)
+        value = replace(statistic, by_cells=counted)(Samples.of(batch), k)
         return np.stack([value, np.zeros_like(value)], axis=1)
 
     source = as_source(x, axis, counts, groups)

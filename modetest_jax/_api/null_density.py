@@ -10,8 +10,8 @@ from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import NanPolicy, Rng, Support, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._resampling.tables import Table, first_in_data_units
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
-from modetest_jax._samples.prepare import Cleaning
 from modetest_jax._samples.single import one_sample
 from modetest_jax._samples.status import Problem
 from modetest_jax.calibrations._base import Calibration
@@ -76,7 +76,8 @@ def null_density(
     chosen = find_calibration(
         "acr" if calibration is None else calibration, k, cleaning.support is not None
     )
-    batch = one_sample(x, counts, replace(cleaning, exact_length=chosen._needs_exact_length))
+    exact = chosen._needs_exact_length
+    batch = one_sample(x, counts, replace(cleaning, exact_length=exact, needs_values=exact))
     null, anatomy = chosen._fit_and_dissect(batch, k)
     if null.table is None:
         raise ValueError("A Sampler has no density; pass a Density or a Quantile.")

@@ -7,12 +7,15 @@ import numpy as np
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Mask, Texts
+from modetest_jax._cells.reading import Kind
 from modetest_jax._places.placement import Placed
-from modetest_jax._samples.sources import Source
-from modetest_jax._samples.status import Problem, Status
+from modetest_jax._samples.blocks import Source
+from modetest_jax._samples.status import Codes, Problem, Status
 
 # A Python scalar or an array, as the user's input decides; each result's fields say of what.
 Shaped: TypeAlias = Any
+
+_TEST_RAW = " Normalised counts also have a spike at 0, and false modes; test those raw."
 
 
 def shaped(values: np.ndarray | None, source: Source) -> Shaped:
@@ -31,15 +34,20 @@ def report(status: Status, source: Source) -> str | Texts:
         raise ValueError("The support holds no data; pass (low, high) in the units of the data.")
     texts = status.texts()
     flagged = status.flagged.tolist()
+    raw = _TEST_RAW if status.normalised.any() else ""
     if flagged and source.alone:
-        only_a_spike = status.usable[0]
-        advice = "; pass spikes='exclude' to test the rest" if only_a_spike else ""
-        arguments.warn(f"Status of the sample: {texts[0]}{advice}.")
+        has_spike = status.usable[0] and status.spike_shares[0].any()
+        advice = "; pass spikes='exclude' to test the rest" if has_spike else ""
+        arguments.warn(f"Status of the sample: {texts[0]}{advice}.{raw}")
     elif flagged:
         kinds = Counter(status.reason(row) or "a spike" for row in flagged)
         reasons = ", ".join(f"{reason} [{count:,}]" for reason, count in kinds.most_common())
-        arguments.warn(f"{len(flagged):,} of {source.size:,} samples are flagged: {reasons}.")
+        arguments.warn(f"{len(flagged):,} of {source.size:,} samples are flagged: {reasons}.{raw}")
     return shaped(texts, source)
+
+
+def cell_names(kinds: Codes) -> Texts:
+    return np.array([kind.name.lower() for kind in Kind], object)[kinds]
 
 
 def placement_names(placed: Placed) -> Texts:

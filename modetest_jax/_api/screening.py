@@ -34,13 +34,14 @@ _PROCEDURES: tuple[Procedure, ...] = ("bh", "by")
     n_resamples="it chooses each test's resamples; pass max_resamples to cap them"
 )
 def screen(
-    x: UserObject,
+    x: UserObject = None,
     k: int = 1,
     *,
     fdr: float = 0.05,
     max_resamples: int | None = None,
     fdr_method: Procedure = "bh",
     counts: UserObject = None,
+    edges: UserObject = None,
     groups: UserObject = None,
     axis: int | None = 0,
     rng: Rng = None,
@@ -53,7 +54,7 @@ def screen(
     approximate: bool = False,
     correction: Correction = None,
     resolution: Resolution = "auto",
-    n_jitters: int = 32,
+    n_jitters: int | None = None,
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
@@ -98,7 +99,7 @@ def screen(
     if plan.monte_carlo:
         raise ValueError("screen cannot use correction='monte-carlo'; use 'polynomial'.")
     plan = replace(plan, rule=plan.rule.at(fdr))
-    source = as_source(x, axis, counts, groups)
+    source = as_source(x, axis, counts, groups, edges)
     cap = _cap(max_resamples, control, source.size)
 
     outcome = run_stages(plan, source, control, cap, progress, client)

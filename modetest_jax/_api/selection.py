@@ -1,6 +1,7 @@
 """`select_modes` and `locate_modes`: how many modes there are, and where."""
 
 import math
+from dataclasses import replace
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._api.results.modes import (
@@ -24,7 +25,7 @@ from modetest_jax._engine.plan import Correction, Options, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.selection import BlockLocation, BlockSelection
 from modetest_jax._places.placement import check_placement
-from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -32,12 +33,13 @@ from modetest_jax.calibrations._base import Calibration
 
 @arguments.checks_names()
 def locate_modes(
-    x: UserObject,
+    x: UserObject = None,
     k: int = 1,
     *,
     support: Support = None,
     axis: int | None = 0,
     counts: UserObject = None,
+    edges: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
     placement: Placement = "critical-bandwidth",
@@ -59,20 +61,24 @@ def locate_modes(
     """
     k = arguments.integer("k", k, arguments.MAX_K)
     cleaning = Cleaning.for_measure(k, nan_policy, support)
-    source = as_source(x, axis, counts, groups)
-    task = BlockLocation(cleaning, check_placement(placement), source.alone)
+    source = as_source(x, axis, counts, groups, edges)
+    placement = check_placement(placement)
+    if placement != "critical-bandwidth":  # Which takes the values as they are.
+        cleaning = replace(cleaning, resolution=None, spikes="keep")
+    task = BlockLocation(cleaning, placement, source.alone)
     return locations_result(gather(task, source), source)
 
 
 @arguments.checks_names()
 def select_modes(
-    x: UserObject,
+    x: UserObject = None,
     *,
     alpha: float = 0.05,
     max_modes: int = 10,
     n_resamples: int = 999,
     early_stop: bool = False,
     counts: UserObject = None,
+    edges: UserObject = None,
     groups: UserObject = None,
     axis: int | None = 0,
     rng: Rng = None,
@@ -84,7 +90,7 @@ def select_modes(
     approximate: bool = False,
     correction: Correction = None,
     resolution: Resolution = "auto",
-    n_jitters: int = 32,
+    n_jitters: int | None = None,
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
@@ -129,7 +135,7 @@ def select_modes(
             f"With n_resamples={stage.stop} no p-value can reach alpha={alpha:g}; "
             f"pass at least {math.ceil(1 / alpha) - 1}."
         )
-    source = as_source(x, axis, counts, groups)
+    source = as_source(x, axis, counts, groups, edges)
     task = BlockSelection(plans, stage, alpha, check_placement(placement), source.alone)
     with progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
         selected = gather(task, source, advance)

@@ -22,7 +22,7 @@ from modetest_jax.calibrations._base import Calibration
 
 @arguments.checks_names()
 def modetest(
-    x: UserObject,
+    x: UserObject = None,
     k: int = 1,
     *,
     method: str = "acr",
@@ -32,6 +32,7 @@ def modetest(
     approximate: bool = False,
     resolution: Resolution = "auto",
     counts: UserObject = None,
+    edges: UserObject = None,
     groups: UserObject = None,
     axis: int | None = 0,
     nan_policy: NanPolicy = "propagate",
@@ -42,7 +43,7 @@ def modetest(
     progress: Progress = "auto",
     statistic: StatisticFunction | None = None,
     correction: Correction = None,
-    n_jitters: int = 32,
+    n_jitters: int | None = None,
     spikes: Spikes = "keep",
     min_mass: float = 0.0,
 ) -> ModeTestResult:
@@ -60,9 +61,10 @@ def modetest(
         calibration: What resamples are drawn from, if not the method's own: a name
             or an object from `modetest_jax.calibrations`.
         approximate: Take the excess mass over a grid of levels, not exactly.
-        resolution: The step that the data were rounded to. "auto" infers it from
-            the ties, and 0 takes the values as they are.
-        counts: How many times each value of `x` occurs.
+        resolution: The step that the data were rounded to. "auto" infers the cells
+            from the ties, and 0 takes the values as they are.
+        counts: How many times each value of `x` occurs, or how many are in each bin.
+        edges: The edges of a histogram's bins, one more than `counts`; leave `x` out.
         groups: A label for each value of a 1-D `x`; each group is a sample.
         axis: The axis along which each sample lies.
         nan_policy: "propagate", "omit" or "raise", for NaN, NA and masked values.
@@ -76,8 +78,10 @@ def modetest(
         statistic: Your own JAX function `(sorted_sample, k)`, large against the null.
         correction: For Hall–York: "polynomial" (the default), "monte-carlo", or a
             level α for the share of resamples above λ_α times the bandwidth.
-        n_jitters: How many jitters of rounded data the p-value is averaged over.
-        spikes: "keep" tests a heavily repeated value with the rest, and flags it;
+        n_jitters: Jitter tied data this many times, and average the p-value; 1 is
+            the paper's way. By default the excess mass is that of the cells, and
+            other statistics take 32 jitters.
+        spikes: "keep" counts a heavily repeated value as a mode, and flags it;
             "exclude" tests the rest alone.
         min_mass: Ignore a further mode whose excess mass is under this share of
             the data: the p-value is then 1, and no resamples are drawn.
@@ -112,7 +116,7 @@ def modetest(
         min_mass=min_mass,
     )
     stage = plan.only_stage(n_resamples, early_stop, keep_null)
-    source = as_source(x, axis, counts, groups)
+    source = as_source(x, axis, counts, groups, edges)
     total = source.size * stage.stop
     if keep_null and total > arguments.MAX_KEPT:
         raise ValueError(

@@ -20,6 +20,7 @@ from modetest_jax._wording import plural
 
 _FLAGS = (
     "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
+    "|resolution"
 )
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
 _ROWS_AT_ONCE = 64  # A memory-mapped matrix must not be expanded whole.
@@ -35,7 +36,6 @@ class _Account(NamedTuple):
 
 def with_flags(message: str) -> str:
     """Turn the library's `name='value'` advice into the command's `--name value`."""
-    message = message.replace("pass resolution", "pass --resolution")
     return re.sub(rf"\b({_FLAGS})=", lambda m: f"--{m[1].replace('_', '-')} ", message)
 
 
@@ -64,7 +64,12 @@ def _sheet(args: Namespace) -> Sheet:
 
 def _one_column(args: Namespace) -> tuple[Column, _Account]:
     sheet = _sheet(args)
-    column = sheet.single_column(args.column, args.counts)
+    if args.edges is None:
+        column = sheet.single_column(args.column, args.counts)
+    elif args.counts is None or args.column:
+        raise ValueError("--edges needs --counts, and takes no --column.")
+    else:
+        column = sheet.histogram(args.counts, args.edges)
     return column, _Account(column.name, int(np.isnan(column.values).sum()), sheet.notes)
 
 
@@ -87,6 +92,7 @@ def _select(args: Namespace, column: Column) -> mt.ModeSelection:
     return mt.select_modes(
         column.values,
         counts=column.counts,
+        edges=column.edges,
         alpha=args.alpha,
         max_modes=args.max_modes,
         n_resamples=args.n_resamples,
@@ -110,6 +116,7 @@ def test(args: Namespace) -> None:
         column.values,
         args.k,
         counts=column.counts,
+        edges=column.edges,
         n_resamples=args.n_resamples,
         rng=_seed(args),
         **_options_for_file(args),
@@ -140,7 +147,7 @@ def screen(args: Namespace) -> None:
     sheet = _sheet(args)
     names, counts, groups = None, None, None
     if args.groups is not None:
-        _, x, counts = sheet.single_column(args.column, args.counts, besides=args.groups)
+        _, x, counts, _ = sheet.single_column(args.column, args.counts, besides=args.groups)
         groups = sheet.labels(args.groups)
     elif args.counts is not None:
         raise ValueError("screen takes --counts only with --groups.")

@@ -15,6 +15,7 @@ from modetest_jax import __version__, datasets
 _METHODS = "acr (default), robust, adaptive, silverman, hall-york, fisher-marron, dip or cheng-hall"
 
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
+_EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
 _MODELS = "M1 to M26, MW1 to MW15, or a hard shape such as uniform or two-blocks"
 
 
@@ -28,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
 
 
-def _add_input(parser: argparse.ArgumentParser) -> None:
+def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "file", nargs="?", help="CSV, TSV, text, .npy, .parquet, .xlsx, or - for stdin"
@@ -37,6 +38,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading a file").add_argument
     add("--column", action="append", help="a name, or a number from 1; screen takes several")
     add("--counts", metavar="COLUMN", help="how many times each value occurs")
+    if one_sample:
+        add("--edges", nargs="+", metavar="EDGE", help=_EDGES)
     add("--delimiter", help="the field separator: one character, 'tab' or 'space'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="such as utf-8, cp1252 or shift_jis")
@@ -83,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
         command = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
         add = command.add_argument
         if name != "simulate":
-            _add_input(command)
+            _add_input(command, one_sample=name != "screen")
         _add_test_options(command, several=name == "simulate")
         if name in ("count", "plot"):
             add("--alpha", type=float, default=0.05, help="the level of each test (default: 0.05)")

@@ -24,13 +24,15 @@ def overview(
     column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
 ) -> Figure:
     """A figure that is not tied to a screen. `options` are those that `chosen` was tested with."""
-    name, x, counts = column
+    name, x, counts, edges = column
     figure = Figure(figsize=(15, 8.5), layout="constrained")
     (modes, null, curves), (tree, forest, sizer) = figure.subplots(2, 3)
 
     located: mt.ModeLocations = chosen
     if len(chosen.modes) == 0:
-        located = mt.locate_modes(x, counts=counts, nan_policy="omit", placement="auto")
+        located = mt.locate_modes(
+            x, counts=counts, edges=edges, nan_policy="omit", placement="auto"
+        )
     located.plot(modes)
     k = max(1, len(chosen.modes))
     mt.excess_mass_curves(x, k, counts=counts, nan_policy="omit").plot(curves)
@@ -49,7 +51,9 @@ def overview(
     mt.sizer(shown, rng=seed, counts=repeats, nan_policy="omit").plot(sizer)
     if len(chosen.pvalues):
         k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
-        test = mt.modetest(x, k, counts=counts, n_resamples=chosen.n_resamples, rng=seed, **options)
+        test = mt.modetest(
+            x, k, counts=counts, edges=edges, n_resamples=chosen.n_resamples, rng=seed, **options
+        )
         plot_null(test, null)
     else:
         null.set_axis_off()

@@ -12,7 +12,7 @@ from modetest_jax._engine.progress import Advance, ignore
 from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._runtime.records import put_rows, zeros_like
 from modetest_jax._runtime.threads import in_parallel, thread_count
-from modetest_jax._samples.sources import Block, Source
+from modetest_jax._samples.blocks import Block, Source
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -26,8 +26,8 @@ _DEVICE_BOOST = 16  # An accelerator's chunks are larger, so its blocks must be.
 _BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
 
 
-def _run_remotely(task: Task[R], lengths: Indices, positions: Indices, values: Floats) -> R:
-    return task(Block(values, lengths, positions), ignore)
+def _run_remotely(task: Task[R], block: Block, values: Floats) -> R:
+    return task(block._replace(values=values), ignore)
 
 
 def map_blocks(
@@ -49,8 +49,9 @@ def map_blocks(
         from dask.delayed import delayed
 
         def submit(rows: Indices) -> "Future[R]":
-            job = partial(_run_remotely, task_for(rows), source.lengths[rows], rows)
-            return client.compute(delayed(job, pure=False)(source.read(rows)))
+            block = source.block(rows)  # Its values go apart, since Dask must see a lazy array.
+            job = partial(_run_remotely, task_for(rows), block._replace(values=np.empty(0)))
+            return client.compute(delayed(job, pure=False)(block.values))
 
         for rows, result in on_cluster(client, submit, blocks):
             advance(len(rows) * work)

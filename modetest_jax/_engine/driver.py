@@ -10,6 +10,7 @@ from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
 from modetest_jax._excess_mass.backend import make_resampler
 from modetest_jax._places.size import smallest_excess_mass
+from modetest_jax._places.spikes import spike_shares
 from modetest_jax._resampling.jitter import jittered
 from modetest_jax._resampling.null import Null
 from modetest_jax._resampling.rows import Resampler, Samples
@@ -22,6 +23,7 @@ from modetest_jax._samples.status import Codes, Problem
 from modetest_jax._statistics.base import Band
 
 _TIE = 1e-9  # A resample this close, relatively, counts as reaching the observed value.
+_USUAL_JITTERS = 32  # For a statistic that cannot take cells.
 _JITTERED_AT_ONCE = 2**20  # Values.
 # A round on the CPU has at most this many resamples and values, and is over in about a second.
 _ROUND_RESAMPLES, _ROUND_VALUES = 2**14, 2**25
@@ -51,6 +53,7 @@ def run(
 ) -> Tally:
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
+    plan = _for_ties(plan, batch)
     plan.statistic.warm_up()
     resampler = _fit_null(plan, batch, positions)
     problem = resampler.null.problems(size)
@@ -62,7 +65,7 @@ def run(
     problem[(problem == Problem.NONE) & ~np.isfinite(observed).all(1)] = Problem.BAD_STATISTIC
 
     tally = Tally(
-        statistic=np.where(batch.step > 0, observed.mean(1), observed[:, 0]),
+        statistic=observed.mean(1),
         exceedances=np.repeat(earlier[:, None], len(plan.rule.factors), axis=1),
         resamples=np.full(size, stage.start),
         problem=problem,
@@ -73,7 +76,7 @@ def run(
     done = stage.start
     advance((size - len(active)) * stage.length)
     while len(active) and done < stage.stop:
-        count = _round_length(plan, stage, batch.width, len(active), done)
+        count = _round_length(plan, stage, Samples.of(batch).width, len(active), done)
         numbers = np.arange(done, done + count)
         # Each resample meets the next jitter in turn, which averages the p-value over them.
         bar = observed[active[:, None], numbers % observed.shape[1]]
@@ -88,17 +91,32 @@ def run(
     return tally
 
 
+def _for_ties(plan: Plan, batch: Batch) -> Plan:
+    """The plan that scores this batch as it is, by its cells, or over `n_jitters` jitters."""
+    if batch.ruler is None:
+        return replace(plan, n_jitters=None)
+    if batch.counts is None and (plan.n_jitters or not plan.statistic.takes_cells):
+        return replace(plan, n_jitters=plan.n_jitters or _USUAL_JITTERS)
+    return replace(plan, statistic=replace(plan.statistic, by_cells=True), may_share_null=False)
+
+
 def _matters(plan: Plan, batch: Batch) -> Mask:
-    """Whether a further mode would be as large as the user asks for."""
-    if plan.min_mass == 0:
+    """Whether there could be a further mode, and one as large as the user asks for."""
+    # Where the cells show none, a bandwidth would measure only the spacing of their centres.
+    blind_to_cells = batch.counts is not None and not plan.statistic.takes_cells
+    if plan.min_mass == 0 and not blind_to_cells:
         return np.ones(len(batch.n), bool)
-    return smallest_excess_mass(batch.padded(), plan.k + 1, plan.statistic.backend) >= plan.min_mass
+    size = smallest_excess_mass(batch.padded(), plan.k + 1, plan.statistic.backend)
+    if batch.spikes is not None:
+        size *= 1 - spike_shares(batch).sum(1)
+    return (size >= plan.min_mass) & (size > 0)
 
 
 def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
     null = plan.calibration._fit(batch, plan.k)
-    if null.table is not None and plan.calibration._follows_the_data:
-        null = replace(null, table=like_the_data(null.table, batch))
+    if null.table is not None and plan.calibration._follows_the_data and plan.n_jitters:
+        assert batch.ruler is not None
+        null = replace(null, table=like_the_data(null.table, batch.ruler))
     if plan.shares_null:
         seeds = shared_null.seeds(plan.seed, batch.n)
     else:
@@ -107,19 +125,16 @@ def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
 
 
 def _observe(plan: Plan, batch: Batch) -> Floats:
-    """The observed statistic, (tests, jitters). Rows that are not rounded repeat their value."""
-    rounded = np.flatnonzero(batch.step > 0)
-    exact = np.flatnonzero(batch.step == 0)
-    observed = np.empty((len(batch.n), plan.n_jitters if len(rounded) else 1))
-    if len(exact):
-        observed[exact] = plan.statistic.of_samples(batch, exact, plan.k)[:, None]
-    if len(rounded):
-        at_once = max(1, _JITTERED_AT_ONCE // (len(rounded) * batch.width))
-        for first in range(0, plan.n_jitters, at_once):
-            numbers = np.arange(first, min(first + at_once, plan.n_jitters))
-            x = jittered(batch, rounded, numbers, plan.seed).reshape(-1, batch.width)
-            values = plan.statistic(Samples(batch, np.repeat(rounded, len(numbers)), x), plan.k)
-            observed[rounded[:, None], numbers] = values.reshape(len(rounded), -1)
+    """The observed statistic: (tests, jitters), or (tests, 1) without any."""
+    if plan.n_jitters is None:
+        return plan.statistic.of_samples(batch, batch.rows, plan.k)[:, None]
+    observed = np.empty((len(batch.n), plan.n_jitters))
+    at_once = max(1, _JITTERED_AT_ONCE // batch.x.size)
+    for first in range(0, plan.n_jitters, at_once):
+        numbers = np.arange(first, min(first + at_once, plan.n_jitters))
+        x = jittered(batch, numbers, plan.seed).reshape(-1, batch.width)
+        values = plan.statistic(Samples(batch, np.repeat(batch.rows, len(numbers)), x), plan.k)
+        observed[:, numbers] = values.reshape(len(batch.n), -1)
     return observed
 
 

@@ -10,13 +10,13 @@ from modetest_jax._arguments import Placement
 from modetest_jax._arrays import Floats, Indices, Mask, Seeds
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
-from modetest_jax._engine.testing import score
+from modetest_jax._engine.selection import evidence_of_more
 from modetest_jax._places.placement import Placed, place
-from modetest_jax._places.size import smallest_excess_mass
+from modetest_jax._places.size import smallest_mode
 from modetest_jax._runtime.records import put_rows
 from modetest_jax._samples.batch import Batch
-from modetest_jax._samples.prepare import Prepared, prepare
-from modetest_jax._samples.sources import Block
+from modetest_jax._samples.blocks import Block
+from modetest_jax._samples.prepare import prepare
 
 
 class Described(NamedTuple):
@@ -44,7 +44,10 @@ class BlockHits:
         for rows, batch in found.batches():
             out.checksum[rows] = batch.checksum()
             for plan in self.plans:
-                more = self._has_more(plan, found, rows, batch, block.positions, advance)
+                pvalues, _, _ = evidence_of_more(
+                    plan, self.stage, found.n_distinct[rows], batch, block.positions[rows], advance
+                )
+                more = pvalues <= self.alpha
                 if plan is self.plans[-1]:
                     out.has_more[rows], more = more, np.zeros_like(more)
                 settled = np.flatnonzero(~more)
@@ -55,24 +58,6 @@ class BlockHits:
                 rows, batch = rows[more], batch.take(np.flatnonzero(more))
         return out
 
-    def _has_more(
-        self,
-        plan: Plan,
-        found: Prepared,
-        rows: Indices,
-        batch: Batch,
-        positions: Indices,
-        advance: Advance,
-    ) -> Mask:
-        """False also for a sample with too few distinct values to show one more."""
-        found.require_room(plan.k, rows)
-        more = found.status.usable[rows]
-        if more.any():
-            testable = batch.take(np.flatnonzero(more))
-            scores, _ = score(plan, self.stage, testable, positions[rows[more]], advance)
-            more[more] = scores.pvalue <= self.alpha
-        return more
-
     def _describe(self, plan: Plan, rows: Indices, batch: Batch, out: Described) -> None:
-        put_rows(out.placed, rows, place(batch, plan.k, self.placement))
-        out.excess_mass[rows] = smallest_excess_mass(batch, plan.k, plan.statistic.backend)
+        put_rows(out.placed, rows, place(batch, plan.k, self.placement, plan.min_mass))
+        out.excess_mass[rows] = smallest_mode(batch, plan.k, plan.statistic.backend, plan.min_mass)

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from modetest_jax._arguments import MAX_N
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._engine import driver, rules
 from modetest_jax._engine.blocks import gather
-from modetest_jax._engine.plan import N_JITTERS, Plan, Stage
+from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
-from modetest_jax._samples.prepare import Cleaning, prepare
-from modetest_jax._samples.sources import Block, Source
+from modetest_jax._samples.blocks import Block, Source
+from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.status import Problem
 from modetest_jax._statistics.base import Statistic
 from modetest_jax.calibrations._base import Calibration
@@ -21,6 +23,10 @@ _SUPPORT = (-1.5, 1.5)  # Hall and York's.
 
 
 def corrected(plan: Plan, resamples: int, n: Indices, pvalues: Floats) -> Floats:
+    if n.max() > MAX_N:
+        raise ValueError(
+            f"correction='monte-carlo' takes up to {MAX_N:,} values; use 'polynomial'."
+        )
     cleaning = replace(plan.cleaning, support=_SUPPORT, resolution=0.0)
     reference_for = functools.partial(
         _normal_pvalues, plan.method, plan.statistic, plan.calibration, cleaning, plan.seed
@@ -44,7 +50,7 @@ def _normal_pvalues(
 ) -> Floats:
     """The uncorrected p-values of standard normal samples, sorted."""
     other_seed = seed ^ 1
-    plan = Plan(method, 1, statistic, calibration, rules.plain(1), cleaning, other_seed, N_JITTERS)
+    plan = Plan(method, 1, statistic, calibration, rules.plain(1), cleaning, other_seed)
     stage = Stage(0, resamples)
 
     def read(positions: Indices) -> Floats:

@@ -8,7 +8,7 @@ from modetest_jax._arguments import BackendName, NanPolicy, Spikes, Support
 from modetest_jax._engine import rules
 from modetest_jax._engine.methods import METHODS, Option, method_name, require_option
 from modetest_jax._excess_mass.backend import choose_backend
-from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._statistics.base import Statistic
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -18,7 +18,6 @@ Resolution: TypeAlias = float | Literal["auto"]
 Correction: TypeAlias = float | Literal["polynomial", "monte-carlo"] | None
 
 ENOUGH_EXCEEDANCES = 10  # To stop a test early. Its p-value is then known to about a third.
-N_JITTERS = 32
 _MOST_JITTERS = 10_000
 _FEWEST_VALUES = 4
 _JUST_UNDER_ZERO = -5e-324
@@ -34,7 +33,7 @@ class Options(TypedDict, total=False):
     approximate: bool
     correction: Correction
     resolution: Resolution
-    n_jitters: int
+    n_jitters: int | None
     spikes: Spikes
     nan_policy: NanPolicy
     backend: BackendName
@@ -66,7 +65,7 @@ class Plan:
     rule: rules.Rule
     cleaning: Cleaning
     seed: int
-    n_jitters: int
+    n_jitters: int | None = None
     monte_carlo: bool = False  # P-values are ranked among those of normal samples.
     may_share_null: bool = True
     min_mass: float = 0.0
@@ -121,7 +120,7 @@ def make_plan(
     approximate: bool = False,
     correction: Correction = None,
     resolution: Resolution = "auto",
-    n_jitters: int = N_JITTERS,
+    n_jitters: int | None = None,
     spikes: Spikes = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
@@ -149,6 +148,8 @@ def make_plan(
         k,
         needs_support=ends is not None and not measure.uses_support,
     )
+    if n_jitters is not None:
+        n_jitters = arguments.integer("n_jitters", n_jitters, _MOST_JITTERS)
     cleaning = Cleaning(
         nan_policy=arguments.choice("nan_policy", nan_policy, ("propagate", "omit", "raise")),
         support=ends,
@@ -157,6 +158,8 @@ def make_plan(
         resolution=_step(resolution),
         spikes=arguments.choice("spikes", spikes, ("keep", "exclude")),
         exact_length=measure.needs_exact_length or null._needs_exact_length,
+        needs_values=n_jitters is not None or measure.needs_exact_length or null._needs_values(),
+        for_a_test=True,
     )
     return Plan(
         method=method,
@@ -166,7 +169,7 @@ def make_plan(
         rule=_corrected(row.rule(k), correction),
         cleaning=cleaning,
         seed=seed,
-        n_jitters=arguments.integer("n_jitters", n_jitters, _MOST_JITTERS),
+        n_jitters=n_jitters,
         monte_carlo=correction == "monte-carlo",
         min_mass=_share(min_mass),
     )

@@ -20,7 +20,7 @@ from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan, Stage
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest, Outcome
 from modetest_jax._runtime.records import put_rows
-from modetest_jax._samples.sources import Source
+from modetest_jax._samples.blocks import Source
 
 if TYPE_CHECKING:
     from distributed import Client

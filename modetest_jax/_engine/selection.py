@@ -8,36 +8,48 @@ import numpy as np
 
 from modetest_jax._arguments import Placement
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.spikes import NO_SPIKES
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
 from modetest_jax._engine.testing import score
 from modetest_jax._places.local_density import Bumps
-from modetest_jax._places.placement import Placed, bumps_in_data_units, place
+from modetest_jax._places.placement import Placed, density_behind, place
 from modetest_jax._runtime.records import put_rows
 from modetest_jax._samples.batch import Batch
-from modetest_jax._samples.prepare import Cleaning, Findings, Prepared, prepare
-from modetest_jax._samples.sources import Block
-from modetest_jax._samples.status import Problem
+from modetest_jax._samples.blocks import Block
+from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.prepare import prepare
+from modetest_jax._samples.prepared import Findings, Prepared, Shown
+from modetest_jax._samples.status import Codes, Problem
+
+
+class Lone(NamedTuple):
+    """What the plot of a lone sample's modes needs."""
+
+    shown: Shown
+    density: Bumps
+    spikes: Floats  # Where they are.
 
 
 class Located(NamedTuple):
     findings: Findings
     placed: Placed
-    # For a lone sample's plot: its values, and its density if the places are by mass.
-    data: Floats | None
-    bumps: list[Bumps]
+    lone: list[Lone]  # Filled for a lone sample that has been placed.
 
     @classmethod
-    def blank(cls, found: Prepared, most: int, alone: bool) -> "Located":
-        data = found.x[0, : found.findings.n[0]] if alone else None
-        return cls(found.findings, Placed.blank(len(found.x), most), data, [])
+    def blank(cls, found: Prepared, most: int) -> "Located":
+        return cls(found.findings, Placed.blank(len(found.x), most), [])
 
-    def place(self, rows: Indices, batch: Batch, k: int, placement: Placement) -> None:
-        """Fill in `rows`, which `batch` holds."""
-        placed = place(batch, k, placement)
-        put_rows(self.placed, rows, placed)
-        if batch.alone and placed.by_mass[0]:
-            self.bumps.append(bumps_in_data_units(batch, k))
+
+def _place(
+    out: Located, found: Prepared, rows: Indices, batch: Batch, k: int, how: Placement, least: float
+) -> None:
+    """Fill in `rows`, which `batch` holds. A spike under the `least` share is no mode."""
+    placed = place(batch, k, how, least)
+    put_rows(out.placed, rows, placed)
+    if batch.alone:
+        spikes = found.spikes.get(0, NO_SPIKES).values
+        out.lone.append(Lone(found.shown(), density_behind(placed, batch, k, least), spikes))
 
 
 class Selected(NamedTuple):
@@ -45,6 +57,25 @@ class Selected(NamedTuple):
     n_modes: Floats  # NaN where no k was kept.
     pvalues: Floats  # (rows, most modes), NaN past the last k tested.
     statistics: Floats
+    block: Block | None  # A lone sample, for a second opinion.
+
+
+def evidence_of_more(
+    plan: Plan,
+    stage: Stage,
+    n_distinct: Indices,
+    batch: Batch,
+    positions: Indices,
+    advance: Advance,
+) -> tuple[Floats, Floats, Codes]:
+    """P-values, statistics and problems. With only k distinct values, there is no evidence."""
+    size = len(batch.n)
+    pvalues, statistics, problem = np.ones(size), np.zeros(size), np.zeros(size, np.int8)
+    rows = np.flatnonzero(n_distinct > plan.k)
+    if len(rows):
+        scores, problem[rows], _ = score(plan, stage, batch.take(rows), positions[rows], advance)
+        pvalues[rows], statistics[rows] = scores.pvalue, scores.statistic
+    return pvalues, statistics, problem
 
 
 @dataclass(frozen=True)
@@ -56,9 +87,9 @@ class BlockLocation:
     def __call__(self, block: Block, advance: Advance) -> Located:
         k = self.cleaning.k
         found = prepare(block, self.cleaning)
-        out = Located.blank(found, k, self.alone)
+        out = Located.blank(found, k)
         for rows, batch in found.batches(self.alone):
-            out.place(rows, batch, k, self.placement)
+            _place(out, found, rows, batch, k, self.placement, 0)
         found.status.refuse(np.isnan(out.placed.places.modes[:, 0]), Problem.NO_PLACES, k)
         return out
 
@@ -75,8 +106,8 @@ class BlockSelection:
         size, most = len(block.positions), len(self.plans)
         found = prepare(block, self.plans[0].cleaning)
         pvalues, statistics = np.full((2, size, most), np.nan)
-        located = Located.blank(found, most, self.alone)
-        out = Selected(located, np.full(size, np.nan), pvalues, statistics)
+        lone = block.copy() if self.alone else None
+        out = Selected(Located.blank(found, most), np.full(size, np.nan), pvalues, statistics, lone)
         for rows, batch in found.batches(self.alone):
             self._select(found, rows, batch, block.positions, advance, out)
         return out
@@ -92,20 +123,19 @@ class BlockSelection:
     ) -> None:
         """Raise k until each of `rows`, which `batch` holds, is no longer rejected."""
         for plan in self.plans:
-            found.require_room(plan.k, rows)
-            usable = np.flatnonzero(found.status.usable[rows])
-            if len(usable) == 0:
+            if len(rows) == 0:
                 return
-            rows, batch = rows[usable], batch.take(usable)
-            scores, tally = score(plan, self.stage, batch, positions[rows], advance)
-            found.status.problem[rows] = tally.problem
-            out.pvalues[rows, plan.k - 1] = scores.pvalue
-            out.statistics[rows, plan.k - 1] = scores.statistic
+            pvalues, statistics, problem = evidence_of_more(
+                plan, self.stage, found.n_distinct[rows], batch, positions[rows], advance
+            )
+            found.status.problem[rows] = problem
+            out.pvalues[rows, plan.k - 1], out.statistics[rows, plan.k - 1] = pvalues, statistics
 
-            kept = np.flatnonzero(scores.pvalue > self.alpha)
+            kept = np.flatnonzero(pvalues > self.alpha)
             if len(kept):
                 out.n_modes[rows[kept]] = plan.k
-                out.located.place(rows[kept], batch.take(kept).padded(), plan.k, self.placement)
-            rejected = np.flatnonzero(scores.pvalue <= self.alpha)
+                part = batch.take(kept).padded()
+                _place(out.located, found, rows[kept], part, plan.k, self.placement, plan.min_mass)
+            rejected = np.flatnonzero(pvalues <= self.alpha)
             rows, batch = rows[rejected], batch.take(rejected)
         found.status.refuse(rows, Problem.TOO_MANY_MODES, len(self.plans))

@@ -46,9 +46,6 @@ def _page(
         n=np.array([n]),
         centre=np.zeros(1),
         scale=np.ones(1),
-        support=None,
-        step=np.zeros(1),
-        origin=np.zeros(1),
     )
     null = calibration._fit(any_sample, k)
     resampler = make_resampler(statistic.backend, any_sample, null, seeds(seed, any_sample.n))

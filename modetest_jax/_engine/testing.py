@@ -5,19 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._arrays import Floats, Indices, Mask, Seeds
 from modetest_jax._engine import driver, monte_carlo
-from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Plan, Stage
-from modetest_jax._engine.progress import Advance
+from modetest_jax._engine.progress import Advance, ignore
+from modetest_jax._places.spikes import by_modes_left, own_modes, spike_shares
 from modetest_jax._resampling.tables import Table, first_in_data_units
 from modetest_jax._runtime.records import put_rows, take_rows
 from modetest_jax._samples.batch import Batch
-from modetest_jax._samples.prepare import Findings, prepare
-from modetest_jax._samples.sources import Block, as_source
-from modetest_jax._samples.status import Problem
+from modetest_jax._samples.blocks import Block
+from modetest_jax._samples.prepare import prepare
+from modetest_jax._samples.prepared import Findings, Shown
+from modetest_jax._samples.status import Codes, Problem
 
 _PLOTTED_RESAMPLES = 2000
+_LEAST_PVALUE = 1e-300
 
 
 class Scores(NamedTuple):
@@ -44,7 +46,8 @@ class Scores(NamedTuple):
 class Picture:
     """What the plot of a lone sample's test needs, in data units."""
 
-    data: Floats
+    block: Block
+    shown: Shown
     table: Table[Floats] | None
     plan: Plan
     n_resamples: int
@@ -53,8 +56,8 @@ class Picture:
         """The first resamples' statistics again, for a test that did not keep them."""
         count = min(self.n_resamples or _PLOTTED_RESAMPLES, _PLOTTED_RESAMPLES)
         plan = replace(self.plan, monte_carlo=False, min_mass=0.0)
-        task = BlockTest(plan, Stage(0, count, keep_null=True))
-        values = gather(task, as_source(self.data)).scores.null_distribution
+        task = BlockTest(plan, Stage(0, count, keep_null=True), alone=True)
+        values = task(self.block, ignore).scores.null_distribution
         assert values is not None
         return values[0]
 
@@ -66,6 +69,12 @@ class Outcome(NamedTuple):
     checksums: Seeds
 
 
+class Scored(NamedTuple):
+    scores: Scores
+    problem: Codes
+    table: Table[Floats] | None = None  # What a lone sample was resampled from, in data units.
+
+
 def score(
     plan: Plan,
     stage: Stage,
@@ -73,15 +82,56 @@ def score(
     positions: Indices,
     advance: Advance,
     earlier: Indices | None = None,
-) -> tuple[Scores, driver.Tally]:
-    """Test a batch, which has had `earlier` exceedances."""
+) -> Scored:
+    """Test a batch, which has had `earlier` exceedances.
+
+    Spikes take their modes first, and the other values are tested for the rest.
+    """
     size = len(batch.n)
     earlier = np.zeros(size, np.intp) if earlier is None else earlier
+    out = Scored(Scores.blank(plan, stage, size), np.zeros(size, np.int8))
+    own = own_modes(batch, plan.min_mass)
+    for k, rows in by_modes_left(own, plan.k):
+        part = batch.take(rows)
+        if k == 0:
+            put_rows(out.scores, rows, _by_spikes(plan, stage, part, own[rows]))
+            advance(len(rows) * stage.length)
+            continue
+        scored = _resample(replace(plan, k=k), stage, part, positions[rows], advance, earlier[rows])
+        if len(rows) == size:
+            return scored
+        put_rows(out, rows, scored._replace(table=None))
+    return out
+
+
+def _by_spikes(plan: Plan, stage: Stage, batch: Batch, own: Mask) -> Scores:
+    """Where k spikes leave no mode to the other values, the k-th most certain decides.
+
+    Its p-value is the chance of so many ties where its surroundings lead one to expect so few.
+    """
+    from scipy.special import gammainc
+
+    assert batch.spikes is not None
+    values, counts, expected = batch.spikes
+    chances = np.where(own, gammainc(np.maximum(counts, 1), expected), 1)
+    kth = batch.rows, np.argsort(chances, axis=1, kind="stable")[:, plan.k - 1]
+    out = Scores.blank(plan, stage, len(batch.n))
+    out.statistic[:] = spike_shares(batch)[kth]
+    out.pvalue[:] = np.maximum(chances[kth], _LEAST_PVALUE)
+    if out.modal_interval is not None:
+        out.modal_interval[:] = batch.in_data_units(values)[kth][:, None]
+    return out
+
+
+def _resample(
+    plan: Plan, stage: Stage, batch: Batch, positions: Indices, advance: Advance, earlier: Indices
+) -> Scored:
+    size = len(batch.n)
     tally = driver.run(plan, stage, batch, positions, earlier, advance)
 
     pvalue = plan.rule.pvalue(tally.exceedances, tally.resamples, tally.stopped(stage))
     if plan.monte_carlo:
-        pvalue = monte_carlo.corrected(plan, stage.stop, batch.n, pvalue)
+        pvalue = monte_carlo.corrected(plan, stage.stop, batch.total, pvalue)
     unit = batch.scale if plan.statistic.in_data_units else np.ones(size)
     bandwidth = np.nan if tally.null.bandwidth is None else tally.null.bandwidth
     interval = None
@@ -99,7 +149,8 @@ def score(
     failed = np.flatnonzero(tally.problem != Problem.NONE)
     if len(failed):
         put_rows(scores, failed, Scores.blank(plan, stage, len(failed)))
-    return scores, tally
+    table = tally.null.table if batch.alone else None
+    return Scored(scores, tally.problem, table and first_in_data_units(table, batch))
 
 
 @dataclass(frozen=True)
@@ -120,11 +171,13 @@ class BlockTest:
         advance(int((~found.status.usable).sum()) * stage.length)
         for rows, batch in found.batches(self.alone):
             earlier = take_rows(self.earlier, rows)
-            scores, tally = score(plan, stage, batch, block.positions[rows], advance, earlier)
+            scores, problem, table = score(
+                plan, stage, batch, block.positions[rows], advance, earlier
+            )
             put_rows(out, rows, scores)
             checksums[rows] = batch.checksum()
-            found.status.problem[rows] = tally.problem
+            found.status.problem[rows] = problem
             if self.alone and found.status.usable[0]:
-                table = tally.null.table and first_in_data_units(tally.null.table, batch)
-                picture = Picture(batch.first_sample(), table, plan, int(tally.resamples[0]))
+                drawn = int(scores.n_resamples[0])
+                picture = Picture(block.copy(), found.shown(), table, plan, drawn)
         return Outcome(found.findings, out, picture, checksums)

@@ -5,6 +5,7 @@ from typing import Protocol
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._excess_mass.levels import Weights
+from modetest_jax._resampling.histograms import count_drawer
 from modetest_jax._resampling.null import Draw, Null
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.tables import Table
@@ -12,8 +13,8 @@ from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._samples.batch import Batch
 
 
-class Backend(Protocol):
-    """Both make the same resamples, to about seven digits, and the same statistics.
+class Measure(Protocol):
+    """The excess mass of rows.
 
     Where `at`, (rows,), is not NaN, an excess mass may be any value on the same side of it.
     """
@@ -24,9 +25,6 @@ class Backend(Protocol):
 
     def warm_up(self) -> None:
         """Start on whatever the first excess mass would have to wait for."""
-
-    def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
-        """A function that draws resamples of the batch's lengths from its `table`."""
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         """The statistic of each row; with `on_grid`, over the fixed levels alone."""
@@ -42,6 +40,19 @@ class Backend(Protocol):
         """The score of the rows in `part`, with `k` modes allowed in each basin."""
 
 
+class Backend(Measure, Protocol):
+    """Both make the same resamples, to about seven digits, and the same statistics.
+
+    It measures values as they are.
+    """
+
+    @property
+    def of_cells(self) -> Measure: ...
+
+    def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
+        """A function that draws resamples of the batch's lengths from its `table`."""
+
+
 def choose_backend(name: object) -> Backend:
     """Each is imported only if it is chosen, since Numba is slow to load."""
     name = arguments.choice("backend", name, ("auto", "jax", "numba"))
@@ -55,6 +66,11 @@ def choose_backend(name: object) -> Backend:
 
 
 def make_resampler(backend: Backend, batch: Batch, null: Null, seeds: Seeds) -> Resampler:
-    draw = null.sampler if null.table is None else backend.drawer(null.table, batch)
+    if null.table is None:
+        draw = null.sampler
+    elif batch.counts is None:
+        draw = backend.drawer(null.table, batch)
+    else:
+        draw = count_drawer(null.table, batch)
     assert draw is not None
     return Resampler(batch, null, draw, seeds)

@@ -22,6 +22,8 @@ LANES = 16  # Levels in one pass over the gaps.
 PEAK_WINDOWS = 64
 WINDOW_FACTOR, WINDOW_POWER = 1.5, 0.65
 
+CENTRAL_DENSITY = 0.55  # For cells: the peak is near this many values over the central half.
+
 # Levels as shares of the peak density. One more level, BEYOND, lies past every breakpoint.
 FIRST_LEVELS = np.array(
     [0.04, 0.12, 0.22, 0.32, 0.42, 0.51, 0.59, 0.66, 0.73, 0.79, 0.85, 0.91, 0.97, 1.04, 1.14]

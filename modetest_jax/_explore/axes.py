@@ -10,8 +10,8 @@ from modetest_jax._arguments import NanPolicy, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
-from modetest_jax._samples.prepare import Cleaning
 from modetest_jax._samples.single import one_sample
 
 Scale = Literal["log", "linear"]

@@ -14,6 +14,7 @@ from modetest_jax._arguments import NanPolicy, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.jax.sweep import levels_from_peak
 from modetest_jax._explore import axes
+from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.programs import Kernel
 
 if TYPE_CHECKING:
@@ -59,22 +60,24 @@ def excess_mass_curves(
     """The excess mass of 1 to `k + 1` intervals; `levels` default to the density's range."""
     k = arguments.integer("k", k, arguments.MAX_K)
     batch = axes.explored_sample(x, counts, nan_policy)
-    values, n = batch.x[0], np.asarray(batch.n[0])
+    n = batch.total[0]
     with jax.enable_x64(True):
         if levels is None:
-            peak, _ = levels_from_peak(
-                jnp.asarray(values), jnp.asarray(n), np.ones(1), values.dtype
-            )
-            levels = np.linspace(0, _HIGHEST_LEVEL * float(peak) / (n * batch.scale[0]), _N_LEVELS)
+            values, size, _ = (jnp.asarray(field[0]) for field in spread(batch))
+            peak, _ = levels_from_peak(values, size, np.ones(1), values.dtype)
+            highest = _HIGHEST_LEVEL * float(peak / size) / batch.scale[0]
+            levels = np.linspace(0, highest, _N_LEVELS)
         levels = axes.axis("levels", levels)
         if levels[0] < 0:
             raise ValueError("levels must be at least 0.")
-        counted = excess_mass_by_level(values, n, levels * n * batch.scale, depth=k + 1)
+        counted = excess_mass_by_level(
+            batch.x[0], batch.repeats[0], levels * n * batch.scale, depth=k + 1
+        )
     return ExcessMassCurves(levels, np.asarray(counted) / n)
 
 
 @Kernel
-def excess_mass_by_level(x: Array, n: Array, levels: Array, *, depth: int) -> Array:
+def excess_mass_by_level(x: Array, counts: Array, levels: Array, *, depth: int) -> Array:
     """(depth, levels): the excess mass of 1 to `depth` intervals. It and `levels` are in counts."""
 
     def take_point(
@@ -87,6 +90,6 @@ def excess_mass_by_level(x: Array, n: Array, levels: Array, *, depth: int) -> Ar
         return (opened, jnp.maximum(best, opened)), None
 
     zeros = jnp.zeros((depth, len(levels)))
-    items = jnp.arange(len(x)) < n, jnp.diff(x, prepend=x[:1])
+    items = counts, jnp.diff(x, prepend=x[:1])
     (_, best), _ = lax.scan(take_point, (zeros, zeros), items)
     return best

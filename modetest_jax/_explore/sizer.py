@@ -92,14 +92,14 @@ def sizer_map(
 def _atoms(batch: Batch, smallest: float) -> tuple[Floats, Floats]:
     """Values and weights, padded with weight 0."""
     x = batch.x[0, : batch.n[0]]
-    w = np.full(len(x), 1 / len(x))
+    counts = batch.repeats[0, : len(x)]
     if len(x) > _BIN_FROM:
         bins = np.round((x - x[0]) / smallest * _BINS_A_BANDWIDTH)
-        _, starts, counts = np.unique(bins, return_index=True, return_counts=True)
-        w = counts / len(x)
-        x = np.add.reduceat(x, starts) / counts
+        _, starts = np.unique(bins, return_index=True)
+        sums, counts = np.add.reduceat(x * counts, starts), np.add.reduceat(counts, starts)
+        x = sums / counts
     padding = 0, padded_width(len(x)) - len(x)
-    return np.pad(x, padding), np.pad(w, padding)
+    return np.pad(x, padding), np.pad(counts / batch.total[0], padding)
 
 
 def _quantiles(rule: str, alpha: float, n: int, effective: Floats, largest: Floats) -> Floats:
@@ -149,7 +149,7 @@ def sizer(
     seed = arguments.root_seed(rng)
     n_resamples = arguments.integer("n_resamples", n_resamples, _MOST_RESAMPLES)
     batch = axes.explored_sample(x, counts, nan_policy)
-    n, unit = int(batch.n[0]), float(batch.scale[0])
+    n, unit = int(batch.total[0]), float(batch.scale[0])
     spread = float(np.ptp(batch.x)) * unit
     widths = axes.bandwidth_axis(
         batch,

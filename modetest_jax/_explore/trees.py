@@ -105,8 +105,8 @@ def _stationary(batch: Batch, fetch: Fetch, rows: Indices) -> Floats:
     return batch.in_data_units(np.asarray(points))
 
 
-def _equal_weights(batch: Batch) -> Floats:
-    return (np.arange(batch.width) < batch.n[0]) / batch.n[0]
+def _weights(batch: Batch) -> Floats:
+    return batch.repeats[0] / batch.total[0]
 
 
 def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
@@ -163,7 +163,7 @@ def mode_tree(
     widths = axes.bandwidth_axis(
         batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale
     )
-    w = _equal_weights(batch)[None]
+    w = _weights(batch)[None]
 
     def fetch(rows: Indices) -> list[object]:
         first = np.zeros_like(rows)
@@ -206,7 +206,7 @@ def mode_forest(
         raise ValueError("grid must have at least two distinct points.")
     padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     edges = (padded[1:] + padded[:-1]) / 2
-    draw = functools.partial(axes.bootstrap_weights, _equal_weights(batch), batch.n[0], seed)
+    draw = functools.partial(axes.bootstrap_weights, _weights(batch), batch.total[0], seed)
     weights = functools.lru_cache(maxsize=8)(draw)
 
     def fetch(pairs: Indices) -> list[object]:

@@ -73,7 +73,7 @@ def quick_look(
 def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
     parts = []
     rows = batch.rows
-    if batch.width >= _CONDENSE_FROM:
+    if batch.width >= _CONDENSE_FROM and batch.counts is None:
         x, w = map_rows(condense_rows, rows_of(batch.x, batch.n), rows, 1)
         fetch = rows_of(x, w, k, batch.support)
         condensed = map_search(bandwidth.condensed_critical_rows, fetch, rows, x.shape[1], k)
@@ -81,7 +81,7 @@ def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
         finest = FINEST_SHARE * (batch.x[:, -1] - batch.x[:, 0])
         rows = rows[~(np.asarray(condensed.bandwidth) > finest)]
     if len(rows):
-        fetch = rows_of(batch.x, batch.n, k, batch.support)
+        fetch = rows_of(batch.x, batch.sizes, k, batch.support)
         parts.append((rows, map_search(bandwidth.critical_rows, fetch, rows, batch.width, k)))
     return join_rows(parts)
 
@@ -96,7 +96,7 @@ def find_landscape(batch: Batch, k: int) -> Landscape:
     z, support = batch.in_units_of(critical_bandwidths(batch, k))
     landscape, _ = map_refining(
         turning_rows,
-        rows_of(z, batch.n, k, support),
+        rows_of(z, batch.sizes, k, support),
         batch.rows,
         batch.width,
         table_size(batch.width),
@@ -116,7 +116,7 @@ def count_at(batch: Batch, bandwidths: Floats) -> Floats:
     cheap_cells = _CHEAP_GRID / (np.stack(spans, 1) + sp.COUNTING_REACH)
     cells = np.clip(cheap_cells, sp.FEWEST_CELLS, _FINE_CELLS)
 
-    of_sample = rows_of(batch.x, batch.n, batch.support)
+    of_sample = rows_of(batch.x, batch.sizes, batch.support)
     of_pair = rows_of(h.ravel(), cells.ravel())
 
     def fetch(pairs: Indices) -> list[object]:

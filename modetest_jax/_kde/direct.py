@@ -23,14 +23,16 @@ _FARTHEST = 1e100  # Its square is finite.
 
 
 def weights(x: Array, n: Array) -> Array:
-    """Equal weights for the first `n` values."""
+    """Equal weights for the first `n` values. Kernels also take `n` as a count for each value."""
+    if jnp.ndim(n):
+        return n / n.sum()
     return jnp.where(jnp.arange(len(x)) < n, 1 / n, 0).astype(x.dtype)
 
 
 def mean_and_sd(x: Array, n: Array) -> tuple[Array, Array]:
     w = weights(x, n)
-    mean = w @ x
-    return mean, jnp.sqrt(w @ (x - mean) ** 2 * (n / (n - 1)))
+    mean, total = w @ x, jnp.sum(n)
+    return mean, jnp.sqrt(w @ (x - mean) ** 2 * (total / (total - 1)))
 
 
 def derivatives(z: Array, w: Array, order: int) -> list[Array]:

@@ -15,6 +15,7 @@ _REACH = 12  # In pilot bandwidths. The tenth derivative of the kernel is wider 
 def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
     """The double sums over pairs are taken in the frequency domain, in O(n + size)."""
     _, sd = direct.mean_and_sd(x, n)
+    w, n = direct.weights(x, n), jnp.sum(n)
     # ψ_r is the mean of the r-th derivative of f. The first is that of the normal, for r = 12.
     psi: Array | float = math.factorial(12) / (2**13 * math.factorial(6) * _ROOT_PI)
 
@@ -23,7 +24,7 @@ def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
         height = math.prod(range(1, r, 2)) / direct.ROOT_2PI  # |φ^(r)(0)|
         return (2 * height / (n * psi)) ** (1 / (r + 3))
 
-    spectrum = sp.transform(x, direct.weights(x, n), _REACH * pilot(10, psi) * sd, size)
+    spectrum = sp.transform(x, w, _REACH * pilot(10, psi) * sd, size)
     cell = spectrum.cell / sd
     power = spectrum.real**2 + spectrum.imag**2
     omega = sp.frequencies(size) / cell

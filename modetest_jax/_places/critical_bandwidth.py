@@ -26,7 +26,7 @@ def by_critical_bandwidth(batch: Batch, k: int) -> Places:
     # Padded, so that one program serves several k.
     spare = 2 * capacity(k) - 1 - points.shape[1]
     padded = np.pad(points, [(0, 0), (0, spare)], constant_values=np.nan)
-    fetch = rows_of(padded, batch.x, batch.n, critical_bandwidths(batch, k))
+    fetch = rows_of(padded, batch.x, batch.sizes, critical_bandwidths(batch, k))
     heights = map_rows(density_rows, fetch, batch.rows, chunk_rows(batch.width))
     density = heights[:, : points.shape[1]] / batch.scale[:, None]
     modes, antimodes = points[:, ::2], points[:, 1::2]
@@ -37,10 +37,3 @@ def by_critical_bandwidth(batch: Batch, k: int) -> Places:
         antimode_density=density[:, 1::2],
         shares=shares_between(batch, modes, antimodes),
     )
-
-
-def density(data: Floats, bandwidth: float, points: Floats) -> Floats:
-    """The KDE of one sorted sample."""
-    origin = data[0]
-    fetch = rows_of(points[None] - origin, data[None] - origin, len(data), bandwidth)
-    return map_rows(density_rows, fetch, np.arange(1), 1)[0]

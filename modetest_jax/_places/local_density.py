@@ -36,12 +36,12 @@ class Bumps(NamedTuple):
 
 def fit_bumps(batch: Batch, k: int) -> Bumps:
     """Use `batch.once`."""
-    x, cells, (count, bounds) = batch.once(gather_evidence, k)
+    (x, n, cells), (count, bounds) = batch.once(gather_evidence, k)
     spreads = basin_spreads(x, bounds)
     # Values beyond a support join the nearest basin.
-    bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], batch.n[:, None], bounds)
+    bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], n[:, None], bounds)
     bounds[:, 0] = 0
-    basin, rank, weights = _stand_ins(bounds, min(batch.width, _MOST_BUMPS))
+    basin, rank, weights = _stand_ins(bounds, min(x.shape[1], _MOST_BUMPS))
 
     def of_basin(values: np.ndarray) -> np.ndarray:
         return np.take_along_axis(values, basin, 1)
@@ -58,7 +58,7 @@ def fit_bumps(batch: Batch, k: int) -> Bumps:
     gap_at_peak = np.maximum(spread * ROOT_2PI / size, _LEAST_BANDWIDTH)
     bandwidths = spread * size**_RATE * np.sqrt(np.maximum(gap / gap_at_peak, 1))
     least = np.maximum(_LEAST_CELLS * np.take_along_axis(cells, rank, 1), _LEAST_BANDWIDTH)
-    return Bumps(value_at(rank), weights / batch.n[:, None], np.maximum(bandwidths, least))
+    return Bumps(value_at(rank), weights / n[:, None], np.maximum(bandwidths, least))
 
 
 def _stand_ins(bounds: Indices, slots: int) -> tuple[Indices, Indices, Floats]:

@@ -13,7 +13,7 @@ _ZOOMS = 4  # Each narrows the search 15-fold.
 
 
 def by_mass(batch: Batch, k: int) -> Places:
-    x, _, basins = batch.once(gather_evidence, k)
+    (x, _, _), basins = batch.once(gather_evidence, k)
     bumps = batch.once(fit_bumps, k)
     modes, mode_density = np.full((2, len(x), k), np.nan)
     antimodes, antimode_density = np.full((2, len(x), k - 1), np.nan)

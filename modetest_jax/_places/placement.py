@@ -13,6 +13,7 @@ from modetest_jax._places.local_density import Bumps, fit_bumps
 from modetest_jax._places.mass import by_mass
 from modetest_jax._places.places import Places
 from modetest_jax._places.soundness import is_unsound
+from modetest_jax._places.spikes import by_modes_left, own_modes, spike_shares, with_spikes
 from modetest_jax._runtime.records import put_rows
 from modetest_jax._samples.batch import Batch
 
@@ -37,7 +38,16 @@ def check_placement(placement: object) -> Placement:
     return arguments.choice("placement", placement, _PLACEMENTS)
 
 
-def place(batch: Batch, k: int, placement: Placement) -> Placed:
+def place(batch: Batch, k: int, placement: Placement, min_mass: float = 0.0) -> Placed:
+    if batch.spikes is None:
+        return _place_values(batch, k, placement)
+    out, own = Placed.blank(len(batch.n), k), own_modes(batch, min_mass)
+    for left, rows in by_modes_left(own, k):
+        put_rows(out, rows, _place_values(batch.take(rows), max(left, 1), placement))
+    return out._replace(places=with_spikes(batch, out.places, own, k))
+
+
+def _place_values(batch: Batch, k: int, placement: Placement) -> Placed:
     out = Placed.blank(len(batch.n), k)
     h = critical_bandwidths(batch, k)
     out.bandwidth[:] = np.where(h > 0, h * batch.scale, np.nan)
@@ -55,7 +65,15 @@ def place(batch: Batch, k: int, placement: Placement) -> Placed:
     return out
 
 
-def bumps_in_data_units(batch: Batch, k: int) -> Bumps:
-    """The density behind places by mass."""
-    centres, weights, bandwidths = batch.once(fit_bumps, k)
-    return Bumps(batch.in_data_units(centres), weights, bandwidths * batch.scale[:, None])
+def density_behind(placed: Placed, batch: Batch, k: int, min_mass: float) -> Bumps:
+    """For a lone sample, in data units. Spikes are not in it."""
+    if placed.by_mass[0]:
+        left = max(k - int(own_modes(batch, min_mass).sum()), 1)
+        centres, weights, widths = batch.once(fit_bumps, left)
+        widths = widths * batch.scale
+    else:
+        centres, weights = batch.x, batch.repeats / batch.total
+        widths = np.full_like(centres, placed.bandwidth[0])
+    if batch.spikes is not None:
+        weights = weights * (1 - spike_shares(batch).sum())
+    return Bumps(batch.in_data_units(centres), weights, widths)

@@ -27,7 +27,7 @@ class Places(NamedTuple):
 def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:
     """The share of each sample that belongs to each of its modes; a value on a cut goes below."""
     up_to = np.ones((len(batch.n), cuts.shape[1] + 1))
+    repeats = batch.repeats
     for column, cut in enumerate(cuts.T):
-        count = batch.width - (batch.x > cut[:, None]).sum(1)
-        up_to[:, column] = np.minimum(count, batch.n) / batch.n
+        up_to[:, column] = (repeats * ~(batch.x > cut[:, None])).sum(1) / batch.total
     return np.where(np.isnan(modes), np.nan, np.diff(up_to, prepend=0))

@@ -26,7 +26,7 @@ _SMEAR = 3**0.5  # A kernel this many times as wide as a normal halves its heigh
 
 
 def is_unsound(batch: Batch, k: int) -> Mask:
-    x, cells, by_mass = batch.once(gather_evidence, k)
+    (x, _, cells), by_mass = batch.once(gather_evidence, k)
     points = turning_points(batch, k)
     modes = points[:, ::2]
     paper = _basins_between(x, modes, points[:, 1::2], by_mass.bounds)

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 
 from modetest_jax._api.results import ModeLocations, ModeTestResult, ScreenResult
 from modetest_jax._arrays import Floats
-from modetest_jax._places.critical_bandwidth import density
 from modetest_jax._places.local_density import first_density
 from modetest_jax._plots.sample import histogram, keep_bars_in_sight
 from modetest_jax._plots.style import BLUE, RED, Panels, get_axes, label, legend_below
@@ -27,6 +26,9 @@ def plot_null(result: ModeTestResult, ax: Axes) -> None:
         assert result._picture is not None
         values = result._picture.null_distribution()
     values = values[np.isfinite(values)]
+    if len(values) == 0:
+        label(ax, f"Settled with no resamples: p = {result.pvalue:.3g}", "", "").set_axis_off()
+        return
     ax.hist(values, 30, color=BLUE, label=f"{len(values):,} resamples")
     ax.axvline(float(result.statistic), color=RED, linewidth=2, label="observed")
     title = f"Null distribution for k = {result.k}: p = {result.pvalue:.3g}"
@@ -40,7 +42,7 @@ def plot_test(result: ModeTestResult, ax: Panels | None) -> Panels:
     if result._picture is None:
         raise ValueError(f"There is no result to plot: {result.status}.")
     axes = get_axes(ax, 2)
-    view = histogram(axes[0], result._picture.data, float(result.resolution))
+    view = histogram(axes[0], result._picture.shown)
     table = result._picture.table
     if table is not None:
         edges = np.linspace(*view, 601)
@@ -73,23 +75,28 @@ def plot_screen(result: ScreenResult, ax: Panels | None) -> Panels:
 
 
 def plot_locations(result: ModeLocations, ax: Axes | None) -> Axes:
-    if result._data is None:
+    if not result._single:
         raise ValueError("Only one sample's modes can be plotted; call this on that sample alone.")
-    if len(result.modes) == 0:
+    if result._lone is None or len(result.modes) == 0:
         raise ValueError(f"There is no result to plot: {result.status}.")
     ax = get_axes(ax)[0]
-    data = result._data
-    view = histogram(ax, data, getattr(result, "resolution", 0), result.modes)
+    shown, density, spikes = result._lone
+    view = histogram(ax, shown, result.modes)
     # Points around each mode too, since a cluster may be far narrower than the view.
     widths = result.shares / result.mode_density
     around = result.modes[:, None] + widths[:, None] * np.linspace(-2, 2, 41)
     points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
-    if result._bumps is None:
-        h = float(result.bandwidth)
-        ax.plot(points, density(data, h, points), color=BLUE, label=f"KDE, h = {h:.3g}")
-    else:
-        ax.plot(points, first_density(result._bumps, points), color=BLUE, label="local KDE")
-    ax.plot(result.modes, result.mode_density, "^", color=RED, label="modes")
+    name = "local KDE" if result.placement == "mass" else f"KDE, h = {result.bandwidth:.3g}"
+    ax.plot(points, first_density(density, points), color=BLUE, label=name)
+    # A spike has no height, so it is marked at the top.
+    is_spike = np.isin(result.modes, spikes)
+    if not is_spike.all():
+        ax.plot(
+            result.modes[~is_spike], result.mode_density[~is_spike], "^", color=RED, label="modes"
+        )
+    if is_spike.any():
+        top = np.full(is_spike.sum(), ax.get_ylim()[1])
+        ax.plot(result.modes[is_spike], top, "v", color=RED, label="spikes")
     if len(result.antimodes):
         full_height = ax.get_xaxis_transform()
         ax.vlines(

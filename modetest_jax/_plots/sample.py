@@ -4,8 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from modetest_jax._arrays import Floats
+from modetest_jax._cells.ruler import cell_of
+from modetest_jax._plots.bulk import bulk
 from modetest_jax._plots.style import GREY
-from modetest_jax._samples.bulk import bulk
+from modetest_jax._samples.prepared import Shown
 from modetest_jax._wording import plural
 
 _FEWEST_BINS, _MOST_BINS = 10, 100
@@ -13,23 +15,27 @@ _MARGIN = 0.08  # Of the view.
 _HEADROOM = 3  # A curve is cut off at this many times the tallest bar.
 
 
-def histogram(
-    ax: Axes, data: Floats, step: float = 0, modes: Floats | None = None
-) -> tuple[float, float]:
-    """Draw sorted data, in whole rounding cells if they are rounded, and return the view.
+def histogram(ax: Axes, shown: Shown, modes: Floats | None = None) -> tuple[float, float]:
+    """Draw the data, in whole cells if they have any, and return the view.
 
     The view holds all of `modes`, and the legend counts the values beyond it.
     """
-    low, high = bulk(data, modes)
-    bins = int(np.clip(2 * np.sqrt(len(data)), _FEWEST_BINS, _MOST_BINS))
+    tally, ruler = shown
+    low, high = bulk(tally, modes)
+    bins = int(np.clip(2 * np.sqrt(tally.n), _FEWEST_BINS, _MOST_BINS))
     edges = np.linspace(low, high, bins + 1)
-    if step > 0:
-        width = step * max(1, round((edges[1] - edges[0]) / step))
-        edges = low - step / 2 + width * np.arange((high - low + step / 2) // width + 2)
-    counts, _ = np.histogram(data, edges)
-    beyond = len(data) - int(counts.sum())
+    if ruler is not None:
+        lows, widths = cell_of(ruler, edges)
+        low, high = lows[0], lows[-1] + widths[-1]
+        if len(ruler.starts) == 1:  # Equal bins, of as many cells as fit.
+            width = widths[0] * max(1, round((edges[1] - edges[0]) / widths[0]))
+            edges = low + width * np.arange((high - low - widths[0] / 2) // width + 2)
+        else:
+            edges = np.union1d(lows[:-1], high)
+    counts, _ = np.histogram(tally.values, edges, weights=tally.counts)
+    beyond = round(tally.n - counts.sum())
     name = f"data ({plural(beyond, 'value')} beyond the view)" if beyond else "data"
-    heights = counts / len(data) / np.diff(edges)
+    heights = counts / tally.n / np.diff(edges)
     ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=GREY, label=name)
     ax.set_xlim(low - _MARGIN * (high - low), high + _MARGIN * (high - low))
     return ax.get_xlim()

@@ -18,6 +18,7 @@ class Column(NamedTuple):
     name: str
     values: Floats
     counts: Floats | None
+    edges: Floats | None = None  # With them, `values` are the bins' centres.
 
 
 @dataclass
@@ -95,6 +96,34 @@ class Sheet:
             self.values(chosen[0]),
             None if counts is None else self.values(taken[0]),
         )
+
+    def histogram(self, counts: str, edges: list[str]) -> Column:
+        """`edges` are a column of edges, a column for each side, or the edges themselves."""
+        at = self.find(counts)
+        heights = self.values(at)
+        if len(edges) > 2:
+            try:
+                cuts = np.array(edges, float)
+            except ValueError:
+                raise ValueError(
+                    "--edges takes one or two columns, or a list of numbers."
+                ) from None
+        elif len(edges) == 2:
+            lower, upper = (self.values(self.find(name)) for name in edges)
+            if not np.allclose(lower[1:], upper[:-1], rtol=1e-9, atol=0):
+                raise ValueError(
+                    f"Each bin must start where the last ends, but {edges[0]!r} and {edges[1]!r} "
+                    "do not meet; a class such as 20 to 24 in whole years ends at 25."
+                )
+            cuts = np.append(lower, upper[-1:])
+        else:
+            cuts = self.values(self.find(edges[0]))
+            if not np.isnan(heights[-1]):
+                raise ValueError(
+                    "With one column of edges, the last row closes the last bin and has no count."
+                )
+            heights = heights[:-1]
+        return Column(self.names[at], (cuts[1:] + cuts[:-1]) / 2, heights, cuts)
 
     def samples(self, wanted: list[str] | None, by_row: bool) -> tuple[list[str], np.ndarray]:
         """The samples' names, and the matrix of the chosen or the numeric columns."""

@@ -11,7 +11,8 @@ from modetest_jax._resampling.tables import Table
 from modetest_jax._samples.status import Codes, Problem
 
 Values = Floats | Array  # Sorted rows, (rows, width), on the host or on a device.
-Draw = Callable[[Indices, Seeds], Values]  # For each (test, stream), one resample.
+# For each (test, stream), one resample; or its counts, if the batch is kept as counts.
+Draw = Callable[[Indices, Seeds], Values]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._resampling.histograms import find_histogram, occupied
 from modetest_jax._resampling.null import Draw, Null, Values
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.chunks import Fetch, rows_of
@@ -23,6 +24,10 @@ class Rows(ABC):
     def x(self, rows: Indices) -> Values:
         """The values of some of them, (rows, width), each padded with its largest."""
 
+    @abstractmethod
+    def counts(self, rows: Indices) -> Floats:
+        """In place of `x`, for a batch that is kept as counts: those of its histogram's bins."""
+
     def __len__(self) -> int:
         return len(self.tests)
 
@@ -32,11 +37,17 @@ class Rows(ABC):
 
     @property
     def width(self) -> int:
-        return self.batch.width
+        if self.batch.counts is None:
+            return self.batch.width
+        return int(self.batch.once(find_histogram).counts.shape[1])
 
     @property
     def n(self) -> Indices:
         return self.batch.n[self.tests]
+
+    @property
+    def total(self) -> Indices:
+        return self.batch.total[self.tests]
 
     @property
     def support(self) -> Floats | None:
@@ -48,7 +59,13 @@ class Rows(ABC):
         return None
 
     def fetch(self, *arguments: object) -> Fetch:
-        """Rows, their lengths and the given per-row arguments, for a kernel."""
+        """Rows, their `Batch.sizes` and the given per-row arguments, for a kernel."""
+        if self.batch.counts is not None:
+            edges, given = self.batch.once(find_histogram).edges, rows_of(*arguments)
+            return lambda rows: [
+                *occupied(edges[self.tests[rows]], self.counts(rows)),
+                *given(rows),
+            ]
         rest = rows_of(self.n, *arguments)
         return lambda rows: [self.x(rows), *rest(rows)]
 
@@ -63,6 +80,9 @@ class Samples(Rows):
 
     def x(self, rows: Indices) -> Floats:
         return self.values[rows]
+
+    def counts(self, rows: Indices) -> Floats:
+        return self.batch.once(find_histogram).counts[self.tests[rows]]
 
 
 @dataclass(frozen=True)
@@ -79,6 +99,9 @@ class Resamples(Rows):
         tests = self.tests[rows]
         x = self.draw(tests, self.streams[rows])
         return x if self.null.rescale is None else self.null.rescale(x, tests)
+
+    def counts(self, rows: Indices) -> Floats:
+        return np.asarray(self.draw(self.tests[rows], self.streams[rows]))
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,7 @@ import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Floats
-from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
-from modetest_jax._runtime.programs import batched
+from modetest_jax._cells.ruler import Ruler, cell_of
 from modetest_jax._samples.batch import Batch
 
 A = TypeVar("A")  # A JAX array inside a kernel, and a NumPy one outside.
@@ -44,23 +42,12 @@ def first_in_data_units(table: Table[Floats], batch: Batch) -> Table[Floats]:
     return Table(batch.in_data_units(table.knots)[0], table.cdf[0])
 
 
-@batched
-def rounded_rows(table: Table[Array], step: Array, origin: Array) -> Table[Array]:
-    """The law of a draw that is rounded to the lattice and then jittered over its cell."""
-    cells = (table.knots - origin) / step
-    edges = (jnp.floor(cells) + 0.5).at[0].add(-1).at[-1].add(1)
-    cdf = jnp.interp(edges, cells, table.cdf, left=0.0, right=1.0)
-    return Table(origin + edges * step, cdf.at[0].set(0).at[-1].set(1))
-
-
-def like_the_data(table: Table[Floats], batch: Batch) -> Table[Floats]:
-    """Give rounded samples' resamples the same steps as their jittered data."""
-    rounded = np.flatnonzero(batch.step > 0)
-    if len(rounded) == 0:
-        return table
-    fetch = rows_of(table, batch.step, batch.origin)
-    stepped = map_rows(rounded_rows, fetch, rounded, chunk_rows(table.cdf.shape[1]))
-    knots, cdf = table.knots.copy(), table.cdf.copy()
-    knots[rounded] = stepped.knots
-    cdf[rounded] = stepped.cdf
-    return Table(knots, cdf)
+def like_the_data(table: Table[Floats], ruler: Ruler) -> Table[Floats]:
+    """The law of a draw that is binned by the ruler, and then jittered over its cell."""
+    lows, widths = cell_of(ruler, table.knots)
+    edges = lows + widths * (table.knots - lows >= widths / 2)  # The nearest to each knot.
+    edges[:, 0], edges[:, -1] = lows[:, 0], lows[:, -1] + widths[:, -1]
+    edges = np.maximum.accumulate(edges, axis=1)
+    cdf = np.array([np.interp(*row) for row in zip(edges, *table, strict=True)])
+    cdf[:, 0], cdf[:, -1] = 0, 1
+    return Table(edges, cdf)

@@ -7,6 +7,8 @@ from typing import TypeVar, cast
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._cells.ruler import Ruler
+from modetest_jax._cells.spikes import Spikes
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 
@@ -15,15 +17,20 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Batch:
-    """Sorted, finite samples with a range near 1; a value is `centre + scale * x`."""
+    """Sorted, finite samples with a range near 1; a value is `centre + scale * x`.
+
+    Either all of its samples have cells, or none; and so for `counts`.
+    """
 
     x: Floats  # (rows, width); each row is padded with its largest value.
-    n: Indices  # (rows,), as are the other arrays unless they say otherwise.
-    centre: Floats
+    n: Indices  # (rows,): the entries of `x` in use.
+    centre: Floats  # (rows,), as are the other arrays unless they say otherwise.
     scale: Floats
-    support: Floats | None  # (rows, 2)
-    step: Floats  # The rounding step, or 0.
-    origin: Floats  # A point of the rounding lattice.
+    support: Floats | None = None  # (rows, 2)
+    ruler: Ruler | None = None  # The cells of tied samples.
+    # (rows, width), padded with 0. A large histogram has an entry for each cell, not each value.
+    counts: Floats | None = None
+    spikes: Spikes | None = None  # (rows, most), with count 0 for none. They are not in `x`.
     alone: bool = False  # The call has one sample, so fitting need not fill a whole chunk.
     _found: dict[Hashable, object] = field(default_factory=dict, repr=False)
 
@@ -35,7 +42,23 @@ class Batch:
     def rows(self) -> Indices:
         return np.arange(len(self.n))
 
-    def once(self, find: "Callable[[Batch, int], R]", k: int) -> R:
+    @property
+    def total(self) -> Indices:
+        """The number of values in each sample, without its spikes."""
+        return self.n if self.counts is None else self.counts.sum(1).astype(np.intp)
+
+    @property
+    def sizes(self) -> Indices | Floats:
+        """The `n` of a KDE's kernel, which may be a count for each entry."""
+        return self.n if self.counts is None else self.counts
+
+    @property
+    def repeats(self) -> Floats:
+        """(rows, width): how many values each entry stands for."""
+        real = np.arange(self.width) < self.n[:, None]
+        return real.astype(float) if self.counts is None else self.counts
+
+    def once(self, find: "Callable[[Batch, int], R]", k: int = 0) -> R:
         """`find(self, k)`, a record with a row for each sample, worked out on first use.
 
         A calibration, a statistic and a placement can then share work without
@@ -55,9 +78,10 @@ class Batch:
             n=self.n[rows],
             centre=self.centre[rows],
             scale=self.scale[rows],
-            support=None if self.support is None else self.support[rows],
-            step=self.step[rows],
-            origin=self.origin[rows],
+            support=take_rows(self.support, rows),
+            ruler=take_rows(self.ruler, rows),
+            counts=take_rows(self.counts, rows),
+            spikes=take_rows(self.spikes, rows),
             _found={key: take_rows(record, rows) for key, record in self._found.items()},
         )
 
@@ -72,14 +96,11 @@ class Batch:
         """For `values` of shape (rows, any)."""
         return self.centre[:, None] + self.scale[:, None] * values
 
-    def first_sample(self) -> Floats:
-        """Its sorted values, in data units."""
-        return self.centre[0] + self.scale[0] * self.x[0, : self.n[0]]
-
     def checksum(self) -> Seeds:
-        """(rows,): it changes, all but surely, if any value of a sample does."""
-        bits = self.x.view(np.uint64).sum(1) + self.centre.view(np.uint64)
-        return bits + self.scale.view(np.uint64) + self.n.astype(np.uint64)
+        """(rows,): it changes, all but surely, if a sample does."""
+        values = self.x if self.counts is None else self.x * self.counts
+        bits = values.view(np.uint64).sum(1) + self.centre.view(np.uint64)
+        return bits + self.scale.view(np.uint64) + self.total.astype(np.uint64)
 
     def in_units_of(self, h: Floats) -> tuple[Floats, Floats | None]:
         """The samples and supports over `h`, or NaN where that is not positive.

@@ -4,7 +4,8 @@ import numpy as np
 
 from modetest_jax._arguments import UserObject
 from modetest_jax._samples.batch import Batch
-from modetest_jax._samples.prepare import Cleaning, prepare
+from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.sources import as_source
 from modetest_jax._samples.status import Problem
 

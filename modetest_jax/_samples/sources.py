@@ -1,69 +1,35 @@
-"""Every form of input as one thing: numbered samples that can be read a block at a time."""
+"""Every form of input as one thing: a `Source`."""
 
 import math
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from modetest_jax._arguments import MAX_N, UserObject
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import NOT_NUMERIC, check_dtype, is_frame, to_floats
-
-_COUNTS_AT_ONCE, _HISTOGRAMS_AT_ONCE = 2**20, 2**16  # Bound the memory of checking `counts`.
-
-
-class Block(NamedTuple):
-    """Some samples of a source, as they were given."""
-
-    values: Floats  # (rows, longest), padded with NaN. A Dask source gives a lazy array.
-    lengths: Indices
-    positions: Indices  # In the source. A sample's random numbers depend on its position.
-
-
-@dataclass(frozen=True)
-class Source:
-    shape: tuple[int, ...]  # Of the results; () for one sample.
-    lengths: Indices
-    read: Callable[[Indices], Floats]  # From positions to `Block.values`.
-    labels: UserObject = None
-    unreadable: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    lazy: bool = False
-
-    @property
-    def alone(self) -> bool:
-        return self.shape == ()
-
-    @property
-    def size(self) -> int:
-        return len(self.lengths)
-
-    def block(self, positions: Indices) -> Block:
-        values = self.read(positions) if len(positions) else np.empty((0, 0))
-        return Block(values, self.lengths[positions], positions)
-
-    def split(self, positions: Indices, values: int, most_rows: int) -> list[Indices]:
-        """Split `positions` into blocks of similar lengths that hold about `values` values."""
-        lengths = self.lengths[positions]
-        longest_first = np.argsort(-lengths, kind="stable")
-        blocks = []
-        start = 0
-        while start < len(positions):
-            longest = max(lengths[longest_first[start]], 1)
-            rows = int(np.clip(values // longest, 1, most_rows))
-            blocks.append(np.sort(positions[longest_first[start : start + rows]]))
-            start += rows
-        return blocks
+from modetest_jax._samples.counted import binned, counted
 
 
 def as_source(
-    x: UserObject, axis: int | None = 0, counts: UserObject = None, groups: UserObject = None
+    x: UserObject,
+    axis: int | None = 0,
+    counts: UserObject = None,
+    groups: UserObject = None,
+    edges: UserObject = None,
 ) -> Source:
     if axis is not None and (isinstance(axis, bool) or not isinstance(axis, int | np.integer)):
         raise TypeError(f"axis must be an integer or None, not {axis!r}.")
     axis = None if axis is None else int(axis)
+    if edges is not None:
+        if counts is None or groups is not None:
+            raise ValueError("edges need counts, one for each bin, and do not take groups.")
+        return binned(x, _plain(counts, axis, "counts"), edges)
+    if x is None:
+        raise TypeError("Pass the sample as x, or a histogram as edges and counts.")
     if groups is None:
         source = _plain(x, axis)
         weights = None if counts is None else _plain(counts, axis, "counts")
@@ -71,16 +37,13 @@ def as_source(
         source = _grouped(x, groups)
         weights = None if counts is None else _grouped(counts, groups, "counts")
     if weights is not None:
-        source = _counted(source, weights)
-    _check_length(source.lengths.max(initial=0))
-    return source
-
-
-def _check_length(longest: float) -> None:
+        return counted(source, weights)
+    longest = source.lengths.max(initial=0)
     if longest > MAX_N:
         raise ValueError(
             f"A sample has {longest:,.0f} values and the limit is {MAX_N:,}; pass a random subset."
         )
+    return source
 
 
 def _is_instance(x: object, module: str, name: str) -> bool:
@@ -206,34 +169,3 @@ def _grouped(x: UserObject, groups: UserObject, name: str = "x") -> Source:
     except TypeError:
         raise ValueError("groups must be labels of one type, with none missing.") from None
     return _ragged(values[np.argsort(which, kind="stable")], lengths, labels)
-
-
-def _counted(values: Source, counts: Source) -> Source:
-    """Samples in which each value is repeated; one set of values may serve many of counts."""
-    shared = values.alone
-    same = shared or values.shape == counts.shape
-    if not same or (values.lengths != counts.lengths).any() or values.lazy or counts.lazy:
-        raise ValueError("counts must be an in-memory array with one count for each value of x.")
-    lengths = np.zeros(counts.size, np.intp)
-
-    def read_counts(positions: Indices) -> Floats:
-        block = counts.read(positions)
-        return np.where(np.arange(block.shape[1]) < counts.lengths[positions, None], block, 0)
-
-    for positions in counts.split(np.arange(counts.size), _COUNTS_AT_ONCE, _HISTOGRAMS_AT_ONCE):
-        block = read_counts(positions)
-        bad = ~(np.isfinite(block) & (block >= 0) & (block == np.floor(block)))
-        if bad.any():
-            raise ValueError(f"counts must be whole numbers of at least 0, not {block[bad][0]:g}.")
-        _check_length(block.sum(1).max())
-        lengths[positions] = block.sum(1)
-
-    def read(positions: Indices) -> Floats:
-        repeats = read_counts(positions).astype(np.intp)
-        rows = values.read(np.zeros(1, np.intp) if shared else positions)
-        centres = np.broadcast_to(rows, repeats.shape)
-        flat = np.repeat(centres.ravel(), repeats.ravel())
-        return _ragged(flat, lengths[positions], None).read(np.arange(len(positions)))
-
-    labels = counts.labels if values.labels is None else values.labels
-    return Source(counts.shape, lengths, read, labels, values.unreadable)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats, Indices, Mask, Texts
+from modetest_jax._cells.spikes import MOST_SPIKES
 
 OK = "ok"
-MOST_SPIKES = 2  # A floor and a ceiling.
+_DEPENDENT = "runs of repeated values: they look dependent, so thin them"
 
 Codes = NDArray[np.int8]
 
@@ -23,7 +24,8 @@ class Problem(IntEnum):
     TOO_FEW = auto()
     CONSTANT = auto()
     TOO_FEW_DISTINCT = auto()
-    UNEXPLAINED_TIES = auto()
+    COPIED = auto()
+    DEPENDENT = auto()
     TOO_FEW_STEPS = auto()
     EMPTY_SUPPORT = auto()
     BAD_CALIBRATION = auto()
@@ -48,9 +50,8 @@ _TEXTS = {
     Problem.TOO_FEW: "too few values (needs {})",
     Problem.CONSTANT: "constant",
     Problem.TOO_FEW_DISTINCT: "too few distinct values (needs {})",
-    Problem.UNEXPLAINED_TIES: (
-        "too discrete: ties fit no rounding step; pass resolution, or untransformed values"
-    ),
+    Problem.COPIED: "too discrete: the ties look like copies of records, so keep one of each",
+    Problem.DEPENDENT: _DEPENDENT,
     Problem.TOO_FEW_STEPS: "too discrete: spans fewer than {} rounding steps",
     Problem.EMPTY_SUPPORT: "no data in the support",
     Problem.BAD_CALIBRATION: "the calibration is not a distribution",
@@ -71,11 +72,16 @@ class Status(NamedTuple):
     figure: NDArray[np.int16]  # The number that the problem's text quotes.
     spike_values: Floats  # (rows, MOST_SPIKES): spikes that were tested with the rest.
     spike_shares: Floats  # (rows, MOST_SPIKES); 0 where there is none.
+    normalised: Mask  # A spike at 0 among fractions, as normalised counts have.
+    dependent: Mask  # It has runs, but rounding explains its ties, so it was tested.
+    heaped: Floats  # The width of the cells that heaping called for, or 0.
 
     @classmethod
     def blank(cls, size: int) -> "Status":
         spikes = np.zeros((size, MOST_SPIKES))
-        return cls(np.zeros(size, np.int8), np.zeros(size, np.int16), spikes, spikes.copy())
+        problem, figure = np.zeros(size, np.int8), np.zeros(size, np.int16)
+        normalised, dependent = np.zeros((2, size), bool)
+        return cls(problem, figure, spikes, spikes.copy(), normalised, dependent, np.zeros(size))
 
     @property
     def usable(self) -> Mask:
@@ -83,8 +89,8 @@ class Status(NamedTuple):
 
     @property
     def flagged(self) -> Indices:
-        """The rows whose text is not "ok"."""
-        return np.flatnonzero(~self.usable | self.spike_shares.any(axis=1))
+        """The rows that call for a warning. Heaping does not, as the cells allow for it."""
+        return np.flatnonzero(~self.usable | self.spike_shares.any(axis=1) | self.dependent)
 
     def refuse(self, rows: Mask | Indices, problem: Problem, figure: int = 0) -> None:
         """Record a problem for those of `rows` that have none yet."""
@@ -95,17 +101,22 @@ class Status(NamedTuple):
 
     def reason(self, row: int) -> str:
         """The problem's text, or "" if there is none."""
+        if self.problem[row] == Problem.NONE and self.dependent[row]:
+            return _DEPENDENT
         return Problem(self.problem[row]).text(int(self.figure[row]))
 
     def texts(self) -> Texts:
         texts = np.empty(len(self.problem), object)
         texts[:] = OK  # One string for all; `np.full` would make a copy for each.
-        for row in self.flagged.tolist():
+        for row in np.union1d(self.flagged, np.flatnonzero(self.heaped)).tolist():
             spikes = [
                 f"spike at {value:.6g} ({100 * share:.3g}% of values)"
                 for value, share in zip(self.spike_values[row], self.spike_shares[row], strict=True)
                 if share > 0
             ]
-            parts = self.reason(row), ", ".join(spikes)
+            heaped = (
+                f"heaped: tested in cells of {self.heaped[row]:.3g}" if self.heaped[row] else ""
+            )
+            parts = self.reason(row), heaped, ", ".join(spikes)
             texts[row] = "; ".join(part for part in parts if part)
         return texts

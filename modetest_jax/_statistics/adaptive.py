@@ -17,8 +17,9 @@ from jax import Array
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._excess_mass.jax.sweep import levels_from_peak
 from modetest_jax._excess_mass.levels import LANES
-from modetest_jax._resampling.rows import Resampler, Rows, Samples
-from modetest_jax._runtime.chunks import map_rows
+from modetest_jax._resampling.rows import Resampler, Rows
+from modetest_jax._resampling.spread import spread
+from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import chunk_rows
 from modetest_jax._runtime.programs import batched
 from modetest_jax._statistics.base import Band, Statistic
@@ -46,35 +47,42 @@ class Adaptive(Statistic):
     tuning: Tuning | None = field(default=None, kw_only=True)
 
     name = "adaptive excess mass"
+    takes_cells = True
 
     def fitted(self, resampler: Resampler, tests: Indices, k: int) -> "Adaptive":
         batch = resampler.batch
         levels, gains, offsets = np.zeros((3, len(batch.n), LANES))
         if len(tests):
-            # Heavy tails make the null far flatter than the sample; levels must be low for both.
-            chunk = chunk_rows(batch.width)
-            one_pilot = resampler.pilots(tests, 1)
-            levels[tests] = np.minimum(
-                map_rows(low_level_rows, Samples.of(batch).fetch(), tests, chunk),
-                map_rows(low_level_rows, one_pilot.fetch(), one_pilot.all, chunk),
-            )
+            levels[tests] = _low_levels(resampler, tests)
             pilots = resampler.pilots(tests, _PILOTS)
-            plain, low = self.backend.excess_mass_and_differences(
+            plain, low = self.measure.excess_mass_and_differences(
                 pilots, k, thresholds(pilots, None), levels[pilots.tests]
             )
             plain = plain.reshape(len(tests), _PILOTS, 1)
             low = low.reshape(len(tests), _PILOTS, LANES)
-            spread = plain.std(1) + _LEAST_SPREAD
-            gains[tests] = spread / np.hypot(low.std(1), _SPREAD_FLOOR * spread)
-            offsets[tests] = plain.mean(1) - _HANDICAP * spread - gains[tests] * low.mean(1)
+            noise = plain.std(1) + _LEAST_SPREAD
+            gains[tests] = noise / np.hypot(low.std(1), _SPREAD_FLOOR * noise)
+            offsets[tests] = plain.mean(1) - _HANDICAP * noise - gains[tests] * low.mean(1)
         return replace(self, tuning=Tuning(levels, gains, offsets))
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         assert self.tuning is not None
         levels, gains, offsets = (part[rows.tests] for part in self.tuning)
         at = thresholds(rows, band)
-        plain, low = self.backend.excess_mass_and_differences(rows, k, at, levels)
+        plain, low = self.measure.excess_mass_and_differences(rows, k, at, levels)
         return np.maximum(plain, (low * gains + offsets).max(1))
+
+
+def _low_levels(resampler: Resampler, tests: Indices) -> Floats:
+    """Heavy tails make the null far flatter than the sample; levels must be low for both."""
+    batch = resampler.batch
+    x, n, _ = batch.once(spread)
+    chunk = chunk_rows(x.shape[1])
+    levels = map_rows(low_level_rows, rows_of(x, n), tests, chunk)
+    if batch.counts is not None:
+        return levels * (batch.total / n)[tests, None]
+    one_pilot = resampler.pilots(tests, 1)
+    return np.minimum(levels, map_rows(low_level_rows, one_pilot.fetch(), one_pilot.all, chunk))
 
 
 @batched

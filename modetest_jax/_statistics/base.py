@@ -1,11 +1,11 @@
 """What the driver may ask of a statistic."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._excess_mass.backend import Backend
+from modetest_jax._excess_mass.backend import Backend, Measure
 from modetest_jax._resampling.rows import Resampler, Rows, Samples
 from modetest_jax._samples.batch import Batch
 
@@ -27,6 +27,7 @@ class Statistic(ABC):
 
     backend: Backend
     approximate: bool = False
+    by_cells: bool = field(default=False, kw_only=True)  # It is scoring cells, not values.
 
     name: ClassVar[str]
     in_data_units: ClassVar[bool] = False  # It is a length, to be scaled back for the result.
@@ -35,9 +36,14 @@ class Statistic(ABC):
     # It ignores location and scale and is never fitted, so tests may share its null values.
     shape_alone: ClassVar[bool] = False
     has_modal_interval: ClassVar[bool] = False
+    takes_cells: ClassVar[bool] = False  # If not, the values of a short tied sample are jittered.
 
     @abstractmethod
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats: ...
+
+    @property
+    def measure(self) -> Measure:
+        return self.backend.of_cells if self.by_cells else self.backend
 
     @property
     def speed(self) -> int:

@@ -38,7 +38,7 @@ class CramerVonMises(Statistic):
             fit = map_search(fisher_marron_rows, rows.fetch(k), part, rows.width, k)
             return np.asarray(fit.statistic)
 
-        if band is None:
+        if band is None or rows.batch.counts is not None:  # Float32 would lose the lightest bins.
             return exact(rows.all)
         typical = _USUAL_BANDWIDTH if rows.null_bandwidth is None else rows.null_bandwidth
         fetch = rows.fetch(k, band.low, typical)
@@ -78,8 +78,11 @@ def cramer_von_mises(spectrum: sp.Spectrum, n: Array, h: Array, stride: int = 1)
     cubics = jnp.stack([cdf[:-1], m0, 3 * rise - 2 * m0 - m1, m0 + m1 - 2 * rise], axis=-1)
     c0, c1, c2, c3 = cubics.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False).T
     t = positions - cell
+    fitted = c0 + t * (c1 + t * (c2 + t * c3))
+    if jnp.ndim(n):  # A count for each value, whose ties share their middle rank.
+        return n @ (fitted - (jnp.cumsum(n) - n / 2) / n.sum()) ** 2
     empirical = (np.arange(len(positions), dtype=dtype) * stride + 0.5) * (1 / n).astype(dtype)
-    errors = jnp.where(empirical < 1, c0 + t * (c1 + t * (c2 + t * c3)) - empirical, 0)
+    errors = jnp.where(empirical < 1, fitted - empirical, 0)
     return stride * jnp.sum(errors * errors) + 1 / (12 * n)
 
 

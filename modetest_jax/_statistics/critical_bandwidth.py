@@ -28,7 +28,7 @@ class CriticalBandwidth(Statistic):
             fetch = rows.fetch(k, rows.support)
             return np.asarray(map_search(critical_rows, fetch, part, rows.width, k).bandwidth)
 
-        if band is None:
+        if band is None or rows.batch.counts is not None:  # Float32 would lose the lightest bins.
             return search(rows.all)
 
         # Counting modes at the band's ends settles most rows.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._resampling.jitter import jittered
 from modetest_jax._resampling.rows import Rows
+from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band
@@ -25,10 +25,8 @@ class Dip(ExcessMass):
         return super().__call__(rows, k, doubled) / 2
 
     def modal_interval(self, batch: Batch) -> Floats:
-        x = batch.x
-        if batch.step.any():
-            x = jittered(batch, batch.rows, np.arange(1), seed=0)[:, 0]
-        return modal_intervals(x, batch.n)
+        x, n, _ = batch.once(spread)
+        return modal_intervals(x, n)
 
 
 def modal_intervals(x: Floats, n: Indices) -> Floats:

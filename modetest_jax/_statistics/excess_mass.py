@@ -17,14 +17,15 @@ def thresholds(rows: Rows, band: Band | None) -> Floats:
 @dataclass(frozen=True)
 class ExcessMass(Statistic):
     name = "excess mass"
+    takes_cells = True
     shape_alone = True
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
-        return self.backend.excess_mass(rows, k, thresholds(rows, band), self.approximate)
+        return self.measure.excess_mass(rows, k, thresholds(rows, band), self.approximate)
 
     @property
     def speed(self) -> int:
-        return self.backend.speed
+        return self.measure.speed
 
     def warm_up(self) -> None:
-        self.backend.warm_up()
+        self.measure.warm_up()

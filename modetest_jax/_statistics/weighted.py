@@ -41,9 +41,10 @@ class WeightedExcessMass(Statistic):
     basins: Weights | None = field(default=None, kw_only=True)
 
     name = "weighted excess mass"
+    takes_cells = True
 
     def warm_up(self) -> None:
-        self.backend.warm_up()
+        self.measure.warm_up()
 
     def fitted(self, resampler: Resampler, tests: Indices, k: int) -> "WeightedExcessMass":
         batch = resampler.batch
@@ -62,14 +63,14 @@ class WeightedExcessMass(Statistic):
             part = np.flatnonzero(chosen)
             if len(part):
                 assert weights is not None
-                values[part] = self.backend.weighted_excess_mass(rows, part, modes, at, weights)
+                values[part] = self.measure.weighted_excess_mass(rows, part, modes, at, weights)
         return values
 
 
 def _weights(batch: Batch, table: Table[Floats], cuts: Floats) -> Weights:
     used = int((table.cdf < 1).sum(1).max()) + 1
     knots, cdf = table.knots[:, :used], table.cdf[:, :used]
-    n = batch.n[:, None]
+    n = batch.total[:, None]
     counts, widths = np.diff(cdf) * (n - 1), np.diff(knots)
     with np.errstate(over="ignore"):
         heights = np.divide(counts, widths, out=np.full_like(counts, np.inf), where=widths > 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._resampling.jitter import spread_over_steps
+from modetest_jax._resampling.spread import spread
 from modetest_jax._resampling.tables import Table, table_size
 from modetest_jax._runtime.loops import compiled
 from modetest_jax._runtime.records import concatenate
@@ -16,7 +16,7 @@ from modetest_jax._taut_string.basins import CLEAR, SPARE_MODES, find_basins, me
 from modetest_jax._taut_string.steps import fit_steps
 from modetest_jax._taut_string.string import String, is_mode, new_string, pull_to_modes
 
-_MODAL_RADIUS = 0.5  # Times √m. The modal interval of m values then rarely misses their mode.
+_MODAL_RADIUS = 0.5  # Times √m. The modal interval of m values then lies at their mode.
 
 
 class Basins(NamedTuple):
@@ -88,13 +88,13 @@ def _valleys(x: Floats, bounds: Indices, out: Valleys) -> None:
             out.excess[row, j], out.strength[row, j] = valley.excess, valley.strength
 
 
-def modal_intervals(x: Floats, basins: Basins) -> Indices:
+def modal_intervals(x: Floats, basins: Basins, radius: float = _MODAL_RADIUS) -> Indices:
     """(rows, k, 2): the first and last values of the top step of each basin's own string."""
 
     def piece(rows: Indices) -> Indices:
         out = np.zeros((len(rows), basins.bounds.shape[1] - 1, 2), np.intp)
         _modal_intervals(
-            x[rows], basins.n_modes[rows], basins.bounds[rows], new_string(x.shape[1]), out
+            x[rows], basins.n_modes[rows], basins.bounds[rows], radius, new_string(x.shape[1]), out
         )
         return out
 
@@ -103,7 +103,7 @@ def modal_intervals(x: Floats, basins: Basins) -> Indices:
 
 @compiled
 def _modal_intervals(
-    x: Floats, count: Indices, bounds: Indices, string: String, out: Indices
+    x: Floats, count: Indices, bounds: Indices, radius: float, string: String, out: Indices
 ) -> None:
     for row in range(len(x)):
         for basin in range(count[row]):
@@ -112,8 +112,8 @@ def _modal_intervals(
                 out[row, basin, 0] = out[row, basin, 1] = min(start, x.shape[1] - 1)
                 continue
             values = x[row, start:stop]
-            radius = _MODAL_RADIUS * math.sqrt(stop - start)
-            size, _ = pull_to_modes(values, 1, radius, -np.inf, np.inf, string)
+            least = radius * math.sqrt(stop - start)
+            size, _ = pull_to_modes(values, 1, least, -np.inf, np.inf, string)
             out[row, basin, 0], out[row, basin, 1] = start, stop - 1
             for step in range(size - 1):
                 if is_mode(values, string, step, -np.inf, np.inf):
@@ -123,19 +123,19 @@ def _modal_intervals(
 
 def find_steps(batch: Batch, k: int) -> Steps:
     """Use `batch.once`, so that the calibration and the statistic share it."""
-    x = spread_over_steps(batch)
-    basins = basins_of(x, batch.n, k)
+    x, n, _ = batch.once(spread)
+    basins, width = basins_of(x, n, k), x.shape[1]
 
     def piece(rows: Indices) -> Indices:
-        out = np.empty((len(rows), table_size(batch.width)), np.intp)
-        string, edges = new_string(batch.width), np.empty(batch.width, np.intp)
+        out = np.empty((len(rows), table_size(width)), np.intp)
+        string, edges = new_string(width), np.empty(width, np.intp)
         _edges(x[rows], basins.n_modes[rows], basins.bounds[rows], string, edges, out)
         return out
 
-    edges = np.concatenate(map_pieces(piece, len(x), batch.width))
-    table = Table(np.take_along_axis(x, edges, 1), edges / (batch.n[:, None] - 1))
+    edges = np.concatenate(map_pieces(piece, len(x), width))
+    table = Table(np.take_along_axis(x, edges, 1), edges / (n[:, None] - 1))
 
-    above = np.minimum(basins.bounds[:, 1:-1], batch.width - 1)
+    above = np.minimum(basins.bounds[:, 1:-1], width - 1)
     cuts = (np.take_along_axis(x, above - 1, 1) + np.take_along_axis(x, above, 1)) / 2
     cuts[np.arange(1, k) >= basins.n_modes[:, None]] = np.inf
     clear = valleys_between(x, basins.bounds).clear

@@ -68,7 +68,7 @@ class ACR(Calibration):
         for size in np.unique(grid.size):
             rows = np.flatnonzero(grid.size == size)
             cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
-            fetch = rows_of(z, batch.n, critical, turning, cut, support, varsigma, tolerance)
+            fetch = rows_of(z, batch.sizes, critical, turning, cut, support, varsigma, tolerance)
             chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
             parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
         table, patches = join_rows(parts)
@@ -106,6 +106,6 @@ def _pdf(batch: Batch, patches: Patches, h: float, points: Floats) -> Floats:
     z = np.pad((points - batch.centre[0]) / unit, (0, padding)).reshape(-1, _POINTS_AT_ONCE)
 
     def fetch(rows: Indices) -> list[object]:
-        return [z[rows], batch.x / h, batch.n, patches]
+        return [z[rows], batch.x / h, batch.sizes, patches]
 
     return map_rows(acr_pdf_rows, fetch, np.arange(len(z)), 1).ravel()[: len(points)] / unit

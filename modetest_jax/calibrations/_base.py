@@ -38,6 +38,10 @@ class Calibration(ABC):
     @abstractmethod
     def _fit(self, batch: Batch, k: int) -> Null: ...
 
+    def _needs_values(self) -> bool:
+        """Whether it cannot work from the counts of a histogram."""
+        return self._needs_exact_length
+
     def _fit_and_dissect(self, batch: Batch, k: int) -> tuple[Null, Anatomy | None]:
         """For a batch of one sample: also its parts, if it has more to show than a table."""
         return self._fit(batch, k), None

@@ -35,7 +35,7 @@ class ChengHall(Calibration):
     _unimodal = True
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        fetch = rows_of(batch.x, batch.n)
+        fetch = rows_of(batch.x, batch.sizes)
         size = table_size(batch.width)
         (table, h), _ = map_refining(cheng_hall_rows, fetch, batch.rows, batch.width, size)
         return Null(on_host(table), np.asarray(h))
@@ -75,6 +75,7 @@ def cheng_hall_rows(x: Array, n: Array, *, size: int) -> tuple[tuple[Table[Array
     """The null, placed at the sample's highest mode, and the bandwidth for f."""
     w = direct.weights(x, n)
     _, sd = direct.mean_and_sd(x, n)
+    n = jnp.sum(n)
     # The bandwidths for f and for f'' that would be best for normal data.
     h = (4 / (3 * n)) ** 0.2 * sd
     h_bend = 0.94 * sd * n ** (-1 / 9)

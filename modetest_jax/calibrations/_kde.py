@@ -37,10 +37,13 @@ class KDE(Calibration):
                 f"variance must be 'plain', 'shrunk' or 'inflated', not {self.variance!r}."
             )
 
+    def _needs_values(self) -> bool:
+        return self.variance == "inflated"
+
     def _fit(self, batch: Batch, k: int) -> Null:
         h = critical_bandwidths(batch, k)
         z, _ = batch.in_units_of(h)
-        fetch = rows_of(z, batch.n, h, self.variance == "shrunk")
+        fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk")
         table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
 
         def inflate(x: Values, tests: Indices) -> Array:

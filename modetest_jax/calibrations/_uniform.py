@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modetest_jax._cells.ruler import cell_of
 from modetest_jax._resampling.null import Null
 from modetest_jax._resampling.tables import Table
 from modetest_jax._samples.batch import Batch
@@ -18,4 +19,7 @@ class Uniform(Calibration):
 
     def _fit(self, batch: Batch, k: int) -> Null:
         ends = np.ascontiguousarray(batch.x[:, [0, -1]])
+        if batch.ruler is not None:
+            lows, widths = cell_of(batch.ruler, ends)
+            ends = lows + widths * [0, 1]
         return Null(Table(ends, np.tile([0.0, 1.0], (len(ends), 1))))

@@ -16,6 +16,8 @@ from modetest_jax._arrays import Floats
 from modetest_jax._files import replacing
 
 FORMAT, VERSION = "modetest-jax-study", 1
+# It rises when results are corrected. Cells without one predate the testing of ties as cells.
+_REVISION = 2
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
 
@@ -71,7 +73,7 @@ class Checkpoint:
         self.directory = Path(directory)
         self.directory.mkdir(parents=True, exist_ok=True)
 
-    def _read(self, name: str, field: str) -> Json:
+    def _read(self, name: str, field: str, optional: bool = False) -> Json:
         path = self.directory / name
         if not path.exists():
             return None
@@ -79,7 +81,7 @@ class Checkpoint:
             content = json.loads(path.read_text(encoding="utf-8"))
             known, version = content["format"] == FORMAT, content["version"]
             if known and version == VERSION:
-                return content[field]
+                return content.get(field) if optional else content[field]
         except (ValueError, KeyError, TypeError):
             known = False
         if not known:
@@ -107,6 +109,10 @@ class Checkpoint:
         pvalues = self._read(self._name(settings), "pvalues")
         return None if pvalues is None else np.array(pvalues, float)
 
+    def is_older(self, settings: Settings) -> bool:
+        """Whether a stored cell was computed before the latest correction."""
+        return int(str(self._read(self._name(settings), "revision", True) or 1)) < _REVISION
+
     def save(self, settings: Settings, pvalues: Floats) -> None:
         listed = np.where(np.isnan(pvalues), np.array(None), pvalues).tolist()
-        self._write(self._name(settings), settings=settings, pvalues=listed)
+        self._write(self._name(settings), settings=settings, pvalues=listed, revision=_REVISION)

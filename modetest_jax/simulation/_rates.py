@@ -1,11 +1,13 @@
 """What a study returns."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._tidy import Table
+from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,12 +26,25 @@ def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
     return float(values.mean()), float(values.std() / np.sqrt(len(values)))
 
 
-class RejectionRates(Table):
-    """Columns: model, n, k, method, alpha, rate, se and replications (those with a p-value)."""
+def older_note(count: int) -> str:
+    return (
+        f"{plural(count, 'cell')} came from an older release, whose results for tied data "
+        "have since been corrected; use a new checkpoint directory to compute them again."
+    )
 
-    def __init__(self, pvalues: dict[Key, Floats], levels: list[float]) -> None:
+
+class RejectionRates(Table):
+    """Columns: model, n, k, method, alpha, rate, se and replications (those with a p-value).
+
+    `older` has the (model, n, k, method) of each cell that an earlier release stored.
+    """
+
+    def __init__(
+        self, pvalues: dict[Key, Floats], levels: list[float], older: Sequence[Key] = ()
+    ) -> None:
         self._pvalues = {Key._make(key): values for key, values in pvalues.items()}
         self._levels = levels
+        self.older = [tuple(key) for key in older]
         rows = []
         for key, values in self._pvalues.items():
             valid = values[~np.isnan(values)]
@@ -38,6 +53,11 @@ class RejectionRates(Table):
                 figures = {"alpha": alpha, "rate": rate, "se": se, "replications": len(valid)}
                 rows.append(key._asdict() | figures)
         super().__init__(rows)
+
+    def __repr__(self) -> str:
+        if not self.older:
+            return super().__repr__()
+        return f"{super().__repr__()}\n{older_note(len(self.older))}"
 
     def compare(self, baseline: str) -> Table:
         """Each method's rate minus the baseline's, with the paired standard error."""

@@ -13,18 +13,19 @@ import numpy as np
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import Progress, Rng, UserObject
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.near_ties import may_have_near_ties
 from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.cluster import check_client, on_cluster
 from modetest_jax._engine.methods import method_name
 from modetest_jax._engine.plan import Options, Plan, Stage, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
-from modetest_jax._samples.sources import Source
+from modetest_jax._samples.blocks import Source
 from modetest_jax.simulation._checkpoint import Checkpoint, Settings, describe, digest
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
 from modetest_jax.simulation._marron_wand import MARRON_WAND
 from modetest_jax.simulation._models import MODELS
-from modetest_jax.simulation._rates import Key, RejectionRates
+from modetest_jax.simulation._rates import Key, RejectionRates, older_note
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -55,6 +56,13 @@ class _Cell:
     plan: Plan
     stage: Stage
     settings: Settings
+
+    def has_ties(self) -> bool:
+        """Whether a resolution was given, or the model's draws are tied or nearly so."""
+        size = max(self.key.n, _FINGERPRINT_DRAWS)
+        x = np.sort(_draw(self.model, size, np.random.default_rng(0)))
+        near = may_have_near_ties(x[None], np.array([size]))[0]
+        return bool(self.plan.cleaning.resolution or near or (np.diff(x) == 0).any())
 
     def pvalues(self) -> Floats:
         n, replications = self.key.n, self.settings["replications"]
@@ -188,10 +196,15 @@ def rejection_rates(
         cells.append(_Cell(key, model, plan, Stage(0, stop, enough), settings))
 
     pvalues = _run(cells, store, client, progress)
+    older = [cell for cell in cells if store is not None and store.is_older(cell.settings)]
+    if affected := sum(cell.has_ties() for cell in older):
+        arguments.warn(older_note(affected))
     if failed := sum(int(np.isnan(values).sum()) for values in pvalues):
         arguments.warn(f"{failed:,} replications gave no p-value; rates are over the rest.")
     keys = [cell.key for cell in cells]
-    return RejectionRates(dict(zip(keys, pvalues, strict=True)), levels)
+    return RejectionRates(
+        dict(zip(keys, pvalues, strict=True)), levels, [cell.key for cell in older]
+    )
 
 
 def _run(

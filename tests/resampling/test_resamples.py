@@ -7,7 +7,7 @@ import modetest_jax as mt
 from modetest_jax._excess_mass.backend import choose_backend
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.threads import in_parallel
-from modetest_jax._samples.prepare import Cleaning
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.single import one_sample
 from modetest_jax.calibrations import ACR
 

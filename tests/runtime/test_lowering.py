@@ -42,7 +42,8 @@ def programs():
         patch.setattr(Kernel, "__call__", record)
         for method in ("acr", "HY", "FM", "CH", "adaptive", "robust"):
             test(method=method)
-        test(support=(-1, 1), resolution=0.1, approximate=True)
+        test(support=(-1, 1), approximate=True)
+        test(method="robust", resolution=0.1)
         test(method="SI", calibration="kde-inflated")
         test(calibration="parametric")
         test(calibration=Density(lambda t, x, k: jnp.exp(-t * t)), statistic=lambda x, k: x[0])

@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 
 SHOWN = 10  # Rows or names in a summary.
 
+_CELLS = {
+    "rounded": "The data are rounded to {:.6g}; the test allows for it",
+    "uneven": "The ties were read as uneven cells, typically {:.3g} wide",
+    "heaped": "The data are heaped on some values, so they were read in cells of {:.3g}",
+    "binned": "The bins are typically {:.3g} wide",
+}
+_FINER = ", and finer modes cannot be seen."
+
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class Result:
@@ -75,6 +83,7 @@ class TestedResult(Result):
 
     n: int | Indices
     resolution: float | Floats
+    cells: str | Texts = ""
     spike_value: float | Floats
     spike_share: float | Floats
     _spikes_left_out: bool = False
@@ -101,8 +110,8 @@ class TestedResult(Result):
     def _notes(self) -> list[str]:
         """For one sample."""
         notes = []
-        if self.resolution > 0:
-            notes.append(f"The data are rounded to {self.resolution:.6g}; the test allows for it.")
+        if self.cells in _CELLS:
+            notes.append(_CELLS[str(self.cells)].format(self.resolution) + _FINER)
         if self.spike_share > 0 and self._spikes_left_out:
             notes.append(
                 f"A spike at {self.spike_value:.6g} ({self.spike_share:.1%} of values) "

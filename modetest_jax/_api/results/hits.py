@@ -16,7 +16,7 @@ from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan, Stage, with_meth
 from modetest_jax._engine.progress import ignore, progress_bar
 from modetest_jax._places.placement import check_placement
 from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
-from modetest_jax._samples.sources import Source
+from modetest_jax._samples.blocks import Source
 from modetest_jax._tidy import Row, Table
 from modetest_jax._wording import plural
 

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import placement_names, report, report_unsound, shaped
+from modetest_jax._api.reporting import cell_names, placement_names, report, report_unsound, shaped
 from modetest_jax._api.results.base import Result, TestedResult
 from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
 from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.second_opinion import SecondOpinion
-from modetest_jax._engine.selection import BlockSelection, Located, Selected
-from modetest_jax._places.local_density import Bumps
+from modetest_jax._engine.selection import BlockSelection, Located, Lone, Selected
+from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import to_floats
-from modetest_jax._samples.sources import Source
 from modetest_jax._wording import listed, plural
 
 if TYPE_CHECKING:
@@ -41,8 +40,7 @@ class ModeLocations(Result):
     shares: Floats
     bandwidth: float | Floats
     placement: str | Texts = "critical-bandwidth"
-    _data: Floats | None = None
-    _bumps: Bumps | None = None
+    _lone: Lone | None = None
 
     def assign(self, x: UserObject) -> Indices:
         """The index of the mode that each value belongs to, or -1 for a missing value.
@@ -62,6 +60,9 @@ class ModeLocations(Result):
         if len(self.antimodes):
             lines.append(f"Antimodes at {listed(self.antimodes)}")
             lines.append("Shares of the data: " + ", ".join(f"{s:.1%}" for s in self.shares))
+        spikes = self.modes[np.isin(self.modes, self._lone.spikes if self._lone else [])]
+        if len(spikes):
+            lines.append(f"Of these, {plural(len(spikes), 'spike')} at {listed(spikes)}")
         if self.placement == "mass":
             lines.append("Placed by mass, not by the critical bandwidth.")
         return lines
@@ -140,19 +141,20 @@ def locations_result(located: Located, source: Source) -> ModeLocations:
         shares=_lists(places.shares, source),
         bandwidth=shaped(located.placed.bandwidth, source),
         placement=shaped(placement_names(located.placed), source),
-        _data=located.data,
-        _bumps=located.bumps[0] if located.bumps else None,
+        _lone=located.lone[0] if located.lone else None,
     )
 
 
 def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion | None:
     """On the last k that was rejected for a lone sample."""
-    data = selected.located.data
+    block, findings = selected.block, selected.located.findings
     rejected = int(np.sum(selected.pvalues[:1] <= task.alpha))
-    if data is None or rejected == 0:
+    if block is None or rejected == 0:
         return None
     statistic = float(selected.statistics[0, rejected - 1])
-    return SecondOpinion.on(data, task.plans[rejected - 1], task.stage.stop, task.alpha, statistic)
+    return SecondOpinion.on(
+        block, findings, task.plans[rejected - 1], task.stage.stop, task.alpha, statistic
+    )
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:
@@ -164,6 +166,7 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
         **vars(locations_result(selected.located, source)),
         n=shaped(findings.n, source),
         resolution=shaped(findings.resolution, source),
+        cells=shaped(cell_names(findings.cells), source),
         spike_value=shaped(findings.spike_value, source),
         spike_share=shaped(findings.spike_share, source),
         n_modes=n_modes,

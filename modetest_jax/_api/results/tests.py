@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import report, shaped
+from modetest_jax._api.reporting import cell_names, report, shaped
 from modetest_jax._api.results.base import SHOWN, TestedResult
 from modetest_jax._api.results.hits import HitTable, Screened, hit_table
 from modetest_jax._arguments import Placement, Progress
@@ -15,7 +15,7 @@ from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.plan import Plan
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.testing import Outcome, Picture
-from modetest_jax._samples.sources import Source
+from modetest_jax._samples.blocks import Source
 from modetest_jax._wording import listed, plural
 
 if TYPE_CHECKING:
@@ -29,14 +29,16 @@ class ModeTestResult(TestedResult):
     """The result of `modetest`.
 
     Attributes:
-        statistic: For rounded data, the mean over the jitters.
+        statistic: For tied data, that of the cells, or the mean over the jitters. Where
+            spikes alone decide the test, it is a spike's share of the data.
         pvalue: (1 + exceedances) / (1 + resamples), or 10 / resamples after an early stop.
             It is 1, with no resamples, where a further mode is under `min_mass`.
         n: The number of values tested.
         n_resamples: The number of resamples used.
         bandwidth: The calibration's bandwidth, or NaN if it has none.
-        resolution: The rounding step allowed for, or 0.
-        status: "ok", the reason for a NaN, or a spike that was tested with the rest.
+        resolution: The rounding step allowed for, or the width of a typical cell; or 0.
+        cells: How ties were read: "none", "rounded", "uneven", "heaped" or "binned".
+        status: "ok", the reason for a NaN, or a spike, heaping or runs that were met.
         spike_value, spike_share: The largest spike; NaN and 0 if there is none.
         null_distribution: The resamples' statistics, with `keep_null=True`.
         modal_interval: For the dip test, (low, high) in data units.
@@ -59,6 +61,17 @@ class ModeTestResult(TestedResult):
         names = ("n", "statistic", "pvalue", "n_resamples", "bandwidth", "resolution", "status")
         return {name: getattr(self, name) for name in names}
 
+    @property
+    def _by_spikes(self) -> bool:
+        return bool(self.n_resamples == 0 and self.pvalue < 1)
+
+    def _why_no_resamples(self) -> str:
+        if self._by_spikes:
+            return "Each spike is a mode, and the other values have at least one more."
+        if self._min_mass > 0:
+            return f"A further mode's excess mass is under min_mass={self._min_mass:g}."
+        return "The cells show no further mode."
+
     def _heading(self) -> str:
         return f"{METHODS[self.method].title} test of {plural(self.k, 'mode')} against more"
 
@@ -70,15 +83,16 @@ class ModeTestResult(TestedResult):
             return "\n".join([heading, count, *self._flagged()])
         if np.isnan(self.pvalue):
             return f"{self._heading()} (n = {self.n:,})\nNo result: {self.status}."
+        name = "spike's share" if self._by_spikes else self._statistic_name
         verdict = "Evidence" if self.pvalue <= _LEVEL else "No evidence"
         lines = [
             f"{self._heading()} (n = {self.n:,}, {plural(int(self.n_resamples), 'resample')})",
-            f"{self._statistic_name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",
+            f"{name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",
             f"{verdict} of more than {plural(self.k, 'mode')} at the {_LEVEL:.0%} level.",
         ]
         lines += self._dissent()
         if self.n_resamples == 0:
-            lines.append(f"A further mode's excess mass is under min_mass={self._min_mass:g}.")
+            lines.append(self._why_no_resamples())
         if self.modal_interval is not None:
             lines.append(f"Modal interval: {listed(self.modal_interval, ' to ')}")
         return "\n".join(lines + self._notes())
@@ -160,14 +174,17 @@ class ScreenResult(ModeTestResult):
 def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
     findings, scores, picture = outcome.findings, outcome.scores, outcome.picture
     opinion = None
-    if picture is not None and scores.pvalue[0] <= _LEVEL:
+    if picture is not None and scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0:
         statistic = float(scores.statistic[0])
-        opinion = SecondOpinion.on(picture.data, plan, picture.n_resamples, _LEVEL, statistic)
+        opinion = SecondOpinion.on(
+            picture.block, findings, plan, picture.n_resamples, _LEVEL, statistic
+        )
     return ModeTestResult(
         status=report(findings.status, source),
         labels=source.labels,
         n=shaped(findings.n, source),
         resolution=shaped(findings.resolution, source),
+        cells=shaped(cell_names(findings.cells), source),
         spike_value=shaped(findings.spike_value, source),
         spike_share=shaped(findings.spike_share, source),
         statistic=shaped(scores.statistic, source),

@@ -9,28 +9,21 @@ import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.cells import CellMeasure
 from modetest_jax._excess_mass.jax.basins import weighted_rows
+from modetest_jax._excess_mass.jax.cells import JaxCells
 from modetest_jax._excess_mass.jax.draws import draw_rows
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
-from modetest_jax._excess_mass.jax.sweep import difference_rows, grid_excess_mass_rows
+from modetest_jax._excess_mass.jax.sweep import difference_rows, grid_excess_mass_rows, scan_chunk
 from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._resampling.tables import Table
 from modetest_jax._runtime.chunks import complete, map_rows
-from modetest_jax._runtime.devices import chunk_rows, on_accelerator
 from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 
 _FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
-_CPU_SCAN_ROWS, _CPU_SCAN_VALUES = 32, 2**18
-
-
-def _scan_chunk(width: int) -> int:
-    """Rows for one call of the recurrence, whose steps are small."""
-    if on_accelerator():
-        return chunk_rows(width)
-    return max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
 
 
 def _looks_in_float32(rows: Rows, at: Floats) -> bool:
@@ -38,19 +31,23 @@ def _looks_in_float32(rows: Rows, at: Floats) -> bool:
 
 
 def _search(rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False) -> Floats:
-    chunk = _scan_chunk(rows.width)
+    chunk = scan_chunk(rows.width)
     return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse)
 
 
 def grid_excess_mass_and_bound(rows: Rows, k: int) -> Floats:
     """(rows, 2): the statistic over the fixed levels, and the most that the exact one adds."""
-    chunk = _scan_chunk(rows.width)
+    chunk = scan_chunk(rows.width)
     return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=True)
 
 
 @dataclass(frozen=True)
 class JaxBackend:
     speed: int = 1
+
+    @property
+    def of_cells(self) -> CellMeasure:
+        return CellMeasure(JaxCells(), self.speed)
 
     def warm_up(self) -> None:
         """Nothing: each program is compiled for the shapes that it is first called with."""
@@ -74,7 +71,7 @@ class JaxBackend:
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         if on_grid:
-            chunk = _scan_chunk(rows.width)
+            chunk = scan_chunk(rows.width)
             return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False)
         search = functools.partial(_search, rows, k, at)
         if _looks_in_float32(rows, at):
@@ -90,7 +87,7 @@ class JaxBackend:
             masses = excess_mass_rows(x, n, at, k=k, coarse=coarse)
             return masses, difference_rows(x, n, levels, k=k)
 
-        first, second = map_rows(both, rows.fetch(at, levels), rows.all, _scan_chunk(rows.width))
+        first, second = map_rows(both, rows.fetch(at, levels), rows.all, scan_chunk(rows.width))
         masses = np.asarray(first)
         if coarse:
             masses = complete(masses, functools.partial(_search, rows, k, at))
@@ -105,7 +102,7 @@ class JaxBackend:
             return [*fetch_row(chosen), take_rows(weights, rows.tests[chosen])]
 
         def score(chosen: Indices, coarse: bool = False) -> Floats:
-            chunk = _scan_chunk(rows.width)
+            chunk = scan_chunk(rows.width)
             return map_rows(weighted_rows, fetch, part[chosen], chunk, k=k, coarse=coarse)
 
         everything = np.arange(len(part))

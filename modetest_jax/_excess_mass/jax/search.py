@@ -113,9 +113,24 @@ def maximise(x: Array, n: Array, k: int, threshold: Array, coarse: bool = False)
     certain despite rounding.
     """
     gaps = jnp.diff(x).astype(np.float32 if coarse else x.dtype)
+    levels = levels_from_peak(x, n, FIRST_LEVELS, gaps.dtype)
+    share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
+    return maximise_gains(gaps, n, levels, k, threshold, coarse, share)
+
+
+def maximise_gains(
+    gaps: Array,
+    n: Array,
+    first_levels: Array,
+    k: int,
+    threshold: Array,
+    coarse: bool = False,
+    share: float = TOLERANCE,
+) -> Maximum:
+    """The search itself, for the `gaps` and `n` of `sweep`. `share` of the data is round-off."""
     rounding = (_FLOAT32_ROUNDING * n).astype(gaps.dtype) if coarse else 0
-    tolerance = n * (TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE)
-    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * len(x) + 1024  # Far more than any needs.
+    tolerance = jnp.sum(n) * share
+    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * len(gaps) + 1024  # Far more than any needs.
 
     def refine(state: _Search) -> _Search:
         new = nodes_at(gaps, n, state.levels, k)
@@ -139,7 +154,7 @@ def maximise(x: Array, n: Array, k: int, threshold: Array, coarse: bool = False)
     zero = jax.tree.map(lambda field: jnp.full(LANES, field), level_zero(gaps, n))
     first = _Search(
         spans=_Spans(zero, zero, jnp.ones((), int)),
-        levels=levels_from_peak(x, n, FIRST_LEVELS, gaps.dtype),
+        levels=first_levels,
         best=Maximum(zero.level[0], zero.level[0]),
         done=jnp.array(False),
         rounds=jnp.zeros((), int),

@@ -14,8 +14,10 @@ from modetest_jax._excess_mass.levels import (
     WINDOW_FACTOR,
     WINDOW_POWER,
 )
+from modetest_jax._runtime.devices import chunk_rows, on_accelerator
 from modetest_jax._runtime.programs import batched
 
+_CPU_SCAN_ROWS, _CPU_SCAN_VALUES = 32, 2**18
 _FLOAT32_BEYOND = 1e30
 _HIGHEST_PEAK = 1e-10  # Of the level beyond, which must stay far above all the others.
 
@@ -46,8 +48,18 @@ class Bound(NamedTuple):
     bends: Array  # Whether M_k has a breakpoint.
 
 
+def scan_chunk(width: int) -> int:
+    """Rows for one call of the recurrence, whose steps are small."""
+    if on_accelerator():
+        return chunk_rows(width)
+    return max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
+
+
 def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Runs]:
-    """The best runs for j = 1 .. depth, in one pass over `gaps`, of which `n - 1` are real."""
+    """The best runs for j = 1 .. depth, in one pass over `gaps`, of which `n - 1` are real.
+
+    For cells, `gaps` are their widths, and `n` has a count for each.
+    """
     zeros = jnp.zeros_like(levels)
 
     def take_gap(layers: list[Runs], item: tuple[Array, Array]) -> tuple[list[Runs], None]:
@@ -67,7 +79,7 @@ def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Runs]:
             below, below_length = runs.best, runs.length
         return updated, None
 
-    counts = (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
+    counts = n if jnp.ndim(n) else (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
     # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
     layers, _ = lax.scan(take_gap, [Runs(zeros, zeros, zeros, zeros)] * depth, (counts, gaps))
     return layers
@@ -90,7 +102,7 @@ def levels_from_peak(x: Array, n: Array, shares: np.ndarray, dtype: np.dtype) ->
 
 
 def level_zero(gaps: Array, n: Array) -> Node:
-    everything = (n - 1).astype(gaps.dtype)
+    everything = n.sum() if jnp.ndim(n) else (n - 1).astype(gaps.dtype)
     return Node(jnp.zeros_like(everything), everything, gaps.sum(), everything)
 
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.cells import CellMeasure
 from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._excess_mass.numba import loops
+from modetest_jax._excess_mass.numba.cells import NumbaCells
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Resamples, Rows
 from modetest_jax._resampling.tables import Table
@@ -31,6 +33,10 @@ def _values(rows: Rows, part: Indices) -> Floats:
 @dataclass(frozen=True)
 class NumbaBackend:
     speed: int = 4
+
+    @property
+    def of_cells(self) -> CellMeasure:
+        return CellMeasure(NumbaCells(), self.speed)
 
     def warm_up(self) -> None:
         _compile_in_background()

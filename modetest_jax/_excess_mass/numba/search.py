@@ -12,6 +12,7 @@ import numpy as np
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import (
     BEYOND,
+    CENTRAL_DENSITY,
     FARTHEST_LEVEL,
     FIRST_LEVELS,
     GRID_LEVELS,
@@ -184,61 +185,97 @@ def _split_spans(
     return depth
 
 
+class _Whole(NamedTuple):
+    """The first `size` of `Work.gaps`, taken together."""
+
+    size: int
+    gain: float  # At level 0.
+    length: float
+    peak: float  # A density near the highest, where the search starts.
+
+
+@inner
+def _search(
+    whole: _Whole, k: int, threshold: float, least: float, on_grid: bool, work: Work
+) -> float:
+    """The largest D seen, which is the maximum if that lies from `least` up to `threshold`."""
+    _, counts, gaps, table, spans = work
+    tolerance = TOLERANCE * (whole.gain + 1)
+    base = len(spans) - LANES
+    best = 0.0
+    stop = whole.size
+    # Computed, as Numba would compile each callee again for a literal 0 or 1.
+    start = depth = stop - stop
+    taken = depth + 1
+    # The first span starts at level 0, where one run takes every gap.
+    first = spans[base]
+    first[_LEFT_LEVEL] = first[_RIGHT_LEVEL] = 0.0
+    first[_LEFT_FEWER] = first[_LEFT_MORE] = whole.gain
+    first[_LEFT_LENGTH] = whole.length
+    next_share = LANES if on_grid else 0
+    for passes in range(64 * len(spans)):  # Far more than any sample needs.
+        if on_grid or passes == 0:
+            store(table, LEVEL, smaller(load(_SHARES, next_share) * whole.peak, full(BEYOND)))
+            next_share += LANES
+        sweep(counts, gaps, start, stop, k, table)
+        for lane in range(LANES):
+            best = max(best, table[MORE + lane] - table[FEWER + lane])
+        if best >= threshold or next_share == len(_SHARES):
+            return best
+        if on_grid:
+            continue
+        floor = max(best + tolerance, least - tolerance)
+        if depth + 2 * LANES > base:
+            break
+        depth = _split_spans(spans, depth, taken, table, floor, k, start, stop)
+        while depth > 0 and spans[depth - 1, _BOUND] <= floor:
+            depth -= 1
+        if depth == 0:
+            return best
+        top = spans[depth - 1]
+        crowded = depth > LANES and spans[depth - 1 - LANES, _START] == top[_START]
+        if crowded and top[_STOP] - top[_START] > _FEWEST_TO_MERGE:
+            _merge_runs(counts, gaps, top)
+        start, stop = int(top[_START]), int(top[_STOP])
+        depth, taken = _take_spans(spans, depth, floor, table)
+    return np.nan
+
+
 @inner
 def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, work: Work) -> float:
     """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
 
     The sample is `padded[MARGIN:][:n]`. With `on_grid`, only the fixed levels count.
     """
-    marks, counts, gaps, table, spans = work
     # The grid is defined by the peak; the search only starts from it.
     peak = _peak_density(padded, n, 1 if on_grid or n > _SHORT_SAMPLE else _SHORT_STRIDE)
-    tolerance = TOLERANCE * n
-    base = len(spans) - LANES
-    most_passes = 64 * n + 1024  # Far more than any sample needs.
+    length = padded[MARGIN + n - 1] - padded[MARGIN]
     exact = math.isnan(threshold)
-    best = 0.0
     # Only values of D from `least` up are sought. A guess that was too high is lowered below.
     least = _USUAL_D * math.sqrt(n) if exact else threshold
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
-        stop = thin(padded, n, reach, marks, counts, gaps)
-        # Computed, as Numba would compile each callee again for a literal 0 or 1.
-        start = depth = stop - stop
-        taken = depth + 1
-        # The first span starts at level 0, where one run takes every gap.
-        first = spans[base]
-        first[_LEFT_LEVEL] = first[_RIGHT_LEVEL] = 0.0
-        first[_LEFT_FEWER] = first[_LEFT_MORE] = n - 1
-        first[_LEFT_LENGTH] = padded[MARGIN + n - 1] - padded[MARGIN]
-        next_share = LANES if on_grid else 0
-        for passes in range(most_passes):
-            if on_grid or passes == 0:
-                store(table, LEVEL, smaller(load(_SHARES, next_share) * peak, full(BEYOND)))
-                next_share += LANES
-            sweep(counts, gaps, start, stop, k, table)
-            for lane in range(LANES):
-                best = max(best, table[MORE + lane] - table[FEWER + lane])
-            if best >= threshold or next_share == len(_SHARES):
-                break
-            if on_grid:
-                continue
-            floor = max(best + tolerance, least - tolerance)
-            if depth + 2 * LANES > base:
-                return np.nan
-            depth = _split_spans(spans, depth, taken, table, floor, k, start, stop)
-            while depth > 0 and spans[depth - 1, _BOUND] <= floor:
-                depth -= 1
-            if depth == 0:
-                break
-            top = spans[depth - 1]
-            crowded = depth > LANES and spans[depth - 1 - LANES, _START] == top[_START]
-            if crowded and top[_STOP] - top[_START] > _FEWEST_TO_MERGE:
-                _merge_runs(counts, gaps, top)
-            start, stop = int(top[_START]), int(top[_STOP])
-            depth, taken = _take_spans(spans, depth, floor, table)
-        else:
-            return np.nan
+        size = thin(padded, n, reach, work.marks, work.counts, work.gaps)
+        best = _search(_Whole(size, n - 1.0, length, peak), k, threshold, least, on_grid, work)
         if not (exact and best < least):
             return best
         least = best
+
+
+@inner
+def maximum_of_cells(counts: Floats, widths: Floats, k: int, threshold: float, work: Work) -> float:
+    """The same for cells that lie side by side."""
+    total = length = 0.0
+    for i in range(len(counts)):
+        work.counts[i], work.gaps[i] = counts[i], widths[i]
+        total += counts[i]
+        length += widths[i]
+    below = central = 0.0
+    for i in range(len(counts)):
+        if below + counts[i] > total / 4 and below < 3 * total / 4:
+            central += widths[i]
+        below += counts[i]
+    peak = CENTRAL_DENSITY * max(total, 1.0) / (central if central > 0 else length)
+    least = 0.0 if math.isnan(threshold) else threshold
+    on_grid = len(counts) < 0  # False, but not a literal.
+    return _search(_Whole(len(counts), total, length, peak), k, threshold, least, on_grid, work)

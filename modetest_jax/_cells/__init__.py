@@ -1,0 +1,1 @@
+"""What the ties in one sample mean: a list of cells, each with edges and a count."""

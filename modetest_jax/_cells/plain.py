@@ -1,0 +1,70 @@
+"""A quick look at many tied samples at once, for those that are rounded and nothing else.
+
+It finds what `reading.py` would, far sooner, and leaves it the doubtful ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells import lattice, runs, spikes
+
+_MOST_STEPS = 1e6  # A finer lattice may be that of round-off.
+_ERROR = 1e-6  # Steps.
+_FEWEST_CELLS, _FEW_CELLS = 3, 8  # So few, side by side, can hold no heaps and no spike.
+
+
+class Plain(NamedTuple):
+    """Each array is (rows,)."""
+
+    is_plain: Mask
+    step: Floats
+    commonest: Floats
+
+
+def find_plain(x: Floats, first: Mask, given: Floats) -> Plain:
+    """For sorted, NaN-padded rows whose new values `first` marks; `given` are unsorted."""
+    size = len(x)
+    n = np.count_nonzero(~np.isnan(x), axis=1)
+    row, column = np.nonzero(first)
+    values, starts = x[row, column], np.flatnonzero(column == 0)
+    is_last = np.append(column[1:] == 0, True)
+    counts = (np.where(is_last, n[row], np.roll(column, -1)) - column).astype(float)
+
+    def by_row(terms: Floats | Indices | Mask) -> Floats:
+        return np.bincount(row, terms, size).astype(float)
+
+    with np.errstate(all="ignore"):  # A constant row has no gap, and is left as doubtful.
+        gaps = np.where(is_last, np.inf, np.roll(values, -1) - values)
+        offsets = values - values[starts][row]
+        steps = np.round(offsets[is_last] / np.minimum.reduceat(gaps, starts))
+        step = offsets[is_last] / steps
+        points = offsets / step[row]
+        on_lattice = (by_row(~(np.abs(points - np.round(points)) < _ERROR)) == 0) & (
+            steps < _MOST_STEPS
+        )
+
+        def pairs_at(distance: int) -> Floats:
+            total = np.zeros(size)
+            for shift in range(1, distance + 1):
+                apart = np.round(np.roll(points, -shift) - points) == distance
+                total += by_row(
+                    counts * np.roll(counts, -shift) * apart * (np.roll(row, -shift) == row)
+                )
+            return total
+
+        tied_pairs = by_row(counts * (counts - 1.0))
+        lumpy = lattice.is_lumpy(tied_pairs, pairs_at(1), pairs_at(2))
+    n_cells = by_row(np.ones(len(row)))
+    few = (n_cells <= _FEW_CELLS) & (n_cells == steps + 1)
+
+    below, above = np.roll(counts, 1) * (column > 0), np.roll(counts, -1) * ~is_last
+    has_spike = by_row(spikes.may_be_spike(counts, below, above)) > 0
+    most = np.maximum.reduceat(counts, starts)
+    commonest = np.minimum.reduceat(np.where(counts == most[row], values, np.inf), starts)
+
+    repeats = np.sum((given[:, 1:] == given[:, :-1]) & (given[:, 1:] != commonest[:, None]), axis=1)
+    has_runs = runs.too_many_repeats(repeats, tied_pairs - most * (most - 1.0), n - most, n)
+    smooth = few | ~(lumpy | has_spike)
+    return Plain(on_lattice & smooth & ~has_runs & (n_cells >= _FEWEST_CELLS), step, commonest)

@@ -1,0 +1,70 @@
+"""A sample as its distinct values and their counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Mask
+from modetest_jax._cells.ruler import Ruler, cell_of
+
+_ROUND_OFF = 1e-15  # Relative. Within it, 0.1 + 0.2 ties with 0.3.
+_UNDER_TWO_STEPS = 1.5  # Tells one step from two, whatever the round-off.
+
+
+class Tally(NamedTuple):
+    values: Floats  # Increasing.
+    counts: Floats  # Positive.
+
+    @classmethod
+    def of(cls, x: Floats, counts: Floats | None = None) -> "Tally":
+        """From sorted values. Those that differ by round-off alone are one."""
+        raw = cls(x, np.ones(len(x)) if counts is None else counts)
+        return raw.pooled(first_of_value(x, near=True))
+
+    @property
+    def n(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def tied_pairs(self) -> float:
+        """Counted in both orders."""
+        return float(self.counts @ (self.counts - 1))
+
+    @property
+    def commonest(self) -> float:
+        return float(self.values[self.counts.argmax()])
+
+    def keep(self, mask: Mask) -> "Tally":
+        return Tally(self.values[mask], self.counts[mask])
+
+    def pooled(self, first: Mask) -> "Tally":
+        """Each value that `first` marks takes in those after it, up to the next."""
+        starts = np.flatnonzero(first)
+        return Tally(self.values[starts], np.add.reduceat(self.counts, starts))
+
+    def binned(self, ruler: Ruler) -> "Tally":
+        """The centres of the occupied cells."""
+        lows, widths = cell_of(ruler, self.values)
+        return Tally(lows + widths / 2, self.counts).pooled(np.diff(lows, prepend=-np.inf) > 0)
+
+    def beside(self, step: float) -> tuple[Floats, Floats]:
+        """The counts one step below and one step above each value of a lattice."""
+        adjacent = np.diff(self.values) < _UNDER_TWO_STEPS * step
+        return np.append(0, self.counts[:-1] * adjacent), np.append(self.counts[1:] * adjacent, 0)
+
+    def quantiles(self, shares: Floats | list[float]) -> Floats:
+        ranks = np.searchsorted(self.counts.cumsum(), np.multiply(shares, self.n))
+        return self.values[np.minimum(ranks, len(self.values) - 1)]
+
+    def expanded(self) -> Floats:
+        return np.repeat(self.values, self.counts.astype(np.intp))
+
+
+def first_of_value(x: Floats, near: bool) -> Mask:
+    """Where sorted, NaN-padded rows start a new value; if `near`, round-off starts none."""
+    later = x[..., 1:]
+    if near:
+        later = later - _ROUND_OFF * np.abs(later)
+    first = ~np.isnan(x)
+    first[..., 1:] = later > x[..., :-1]
+    return first

@@ -1,0 +1,57 @@
+"""Cells for ties on no even lattice, such as the logarithms of whole numbers."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from modetest_jax._cells.ruler import Ruler
+from modetest_jax._cells.tally import Tally
+
+_HOLE = 3  # A gap this many times each of its two neighbours on either side is left empty.
+
+_WINDOW = 9  # Gaps, whose median is the local spacing.
+# Under this share of the local spacing lie 7% of a continuous sample's gaps, and none of a
+# lattice's. Over the second share of them shows that there is no lattice.
+_CLOSE, _CLOSE_SHARE = 0.1, 0.025
+_FEWEST_TO_JUDGE = 40  # Distinct values.
+_TAIL, _TAIL_TIES = 0.15, 0.5  # The outer share of values, and their ties against the rest's.
+_FEW, _HELD_BY_FEW = 0.05, 0.6  # A share of the values, and of the tied pairs.
+
+
+def halfway_ruler(tally: Tally) -> Ruler:
+    """Each value's cell reaches halfway to its neighbours, but not across a hole."""
+    values, gaps = tally.values, np.diff(tally.values)
+    # Past each end stands the gap that the trend of the two before would give.
+    beyond = [0.0, 0.0]
+    if len(gaps) > 2:
+        beyond = [gaps[1] * (gaps[1] / gaps[2]), gaps[-2] * (gaps[-2] / gaps[-3])]
+    around = sliding_window_view(np.concatenate([[0, beyond[0]], gaps, [beyond[1], 0]]), 5)
+    usual = np.delete(around, 2, axis=1).max(1)
+    is_hole = (gaps > _HOLE * usual) & (usual > 0)
+    sides = np.where(is_hole, usual, gaps) / 2
+
+    lows, highs = values - np.append(sides[0], sides), values + np.append(sides, sides[-1])
+    holes = np.flatnonzero(is_hole)
+    lengths = lows[holes + 1] - highs[holes]
+    starts = np.insert(lows, holes + 1, highs[holes])
+    units = np.insert(highs - lows, holes + 1, lengths / np.round(lengths / usual[holes]))
+    return Ruler(starts, units)
+
+
+def looks_continuous(tally: Tally) -> bool:
+    """Whether distinct values come as close to each other as chance would have them."""
+    gaps = np.diff(tally.values)
+    if len(gaps) < _FEWEST_TO_JUDGE:
+        return False
+    local = np.median(sliding_window_view(np.pad(gaps, _WINDOW // 2, "reflect"), _WINDOW), axis=1)
+    return bool(np.mean(gaps < _CLOSE * local) > _CLOSE_SHARE)
+
+
+def is_tied_alike_throughout(tally: Tally) -> bool:
+    """Copying ties values anywhere; rounding, where they are dense; and heaping, only a few."""
+    pairs = np.sort(tally.counts * (tally.counts - 1))
+    tail = int(_TAIL * len(pairs))
+    if pairs[-int(_FEW * len(pairs)) :].sum() > _HELD_BY_FEW * pairs.sum():
+        return False
+    extra = tally.counts - 1
+    outer = np.append(extra[:tail], extra[-tail:])
+    return bool(outer.mean() > _TAIL_TIES * extra[tail:-tail].mean())

@@ -1,0 +1,111 @@
+"""Bin sorted rows and search their cells, one row at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.ruler import NUDGE, Ruler
+from modetest_jax._excess_mass.cells import CellRows
+from modetest_jax._excess_mass.levels import LANES
+from modetest_jax._excess_mass.numba.search import Work, maximum_of_cells, new_work
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
+from modetest_jax._excess_mass.numba.vectors import load, store
+from modetest_jax._resampling.null import Values
+from modetest_jax._runtime.loops import compiled
+from modetest_jax._runtime.records import concatenate
+from modetest_jax._runtime.threads import map_pieces
+
+R = TypeVar("R")
+
+
+def _on_host(cells: CellRows) -> tuple[Floats, Floats, Indices]:
+    return np.asarray(cells.counts), np.asarray(cells.widths), np.asarray(cells.used)
+
+
+@dataclass(frozen=True)
+class NumbaCells:
+    def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
+        return concatenate(map_pieces(lambda piece: task(rows[piece]), len(rows), width))
+
+    def bin(self, x: Values, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
+        table, used = np.empty((3, len(x), 2 * x.shape[1])), np.empty_like(n)
+        _bin(np.require(x, requirements=("C", "W")), n, *ruler, tests, table, used)
+        longest = used.max()
+        real = np.arange(longest) < used[:, None]
+        lows, widths, counts = np.where(real, table[:, :, :longest], 0)
+        return CellRows(lows, widths, counts, used)
+
+    def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
+        counts, widths, used = _on_host(cells)
+        out = np.empty(len(used))
+        _maxima(counts, widths, used, k, threshold, new_work(counts.shape[1], k), out)
+        return out
+
+    def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
+        counts, widths, used = _on_host(cells)
+        out = np.empty((len(used), LANES))
+        _differences(counts, widths, used, k, levels, new_table(k), out)
+        return out
+
+
+@compiled
+def _bin(
+    x: Floats,
+    n: Indices,
+    starts: Floats,
+    units: Floats,
+    tests: Indices,
+    table: Floats,
+    used: Indices,
+) -> None:
+    for row in range(len(x)):
+        lows, widths, counts = table[0, row], table[1, row], table[2, row]
+        own_starts, own_units = starts[tests[row]], units[tests[row]]
+        size = stretch = first = 0
+        while first < n[row]:
+            value = x[row, first]
+            while stretch + 1 < len(own_starts) and own_starts[stretch + 1] <= value:
+                stretch += 1
+            start, unit = own_starts[stretch], own_units[stretch]
+            low = start + np.floor((value - start) / unit) * unit
+            stop = first + 1
+            while stop < n[row] and (x[row, stop] < low + unit or x[row, stop] == value):
+                stop += 1
+
+            gap = low - (lows[size - 1] + widths[size - 1]) if size else -math.inf
+            if gap > NUDGE * unit:
+                lows[size], widths[size], counts[size] = low - gap, gap, 0
+                size += 1
+            lows[size], widths[size], counts[size] = low, unit, stop - first
+            size += 1
+            first = stop
+        used[row] = size
+
+
+@compiled
+def _maxima(
+    counts: Floats, widths: Floats, used: Indices, k: int, at: Floats, work: Work, out: Floats
+) -> None:
+    for row in range(len(used)):
+        size = used[row]
+        out[row] = maximum_of_cells(counts[row, :size], widths[row, :size], k, at[row], work)
+
+
+@compiled
+def _differences(
+    counts: Floats,
+    widths: Floats,
+    used: Indices,
+    k: int,
+    levels: Floats,
+    table: Floats,
+    out: Floats,
+) -> None:
+    for row in range(len(used)):
+        store(table, LEVEL, load(levels[row], 0))
+        sweep(counts[row], widths[row], 0, used[row], k, table)
+        store(out[row], 0, load(table, MORE) - load(table, FEWER))

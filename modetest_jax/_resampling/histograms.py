@@ -1,0 +1,87 @@
+"""Samples that are kept as counts, and their resamples. Cost follows the cells, not the values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._cells.ruler import NUDGE, Ruler, cell_of
+from modetest_jax._resampling.null import Draw
+from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.batch import Batch
+
+# Resamples reach empty cells too. Those this many cells from an occupied one start a bin.
+_EMPTY_CELLS = np.array([0, 1, 2, 3, 5, 8, 16, 64]) + NUDGE
+# Past the ends, bins grow slowly, since a bandwidth test would take a lone wide one for a mode.
+_OUTER_BINS, _OUTER_RANGES = 100, 3
+
+
+class Histogram(NamedTuple):
+    """Bins side by side, with a row for each sample."""
+
+    edges: Floats  # (rows, bins + 1), padded with the last.
+    counts: Floats  # (rows, bins), padded with 0.
+    n_bins: Indices
+
+
+def find_histogram(batch: Batch, _: int) -> Histogram:
+    """Use `batch.once`. Without cells, each value is a bin of no width."""
+    assert batch.counts is not None
+    all_edges = []
+    for row in batch.rows:
+        x = batch.x[row, : batch.n[row]]
+        ruler = take_rows(batch.ruler, np.array(row))
+        all_edges.append(np.repeat(x, 2) if ruler is None else _edges(ruler, x))
+    n_bins = np.array([len(edges) - 1 for edges in all_edges])
+    width = padded_width(int(n_bins.max()))
+    edges = np.array([np.pad(own, (0, width + 1 - len(own)), "edge") for own in all_edges])
+    counts = np.zeros((len(edges), width))
+    for row, n in enumerate(batch.n):
+        bins = np.searchsorted(edges[row], batch.x[row, :n], side="right") - 1
+        counts[row, 2 * np.arange(n) if batch.ruler is None else bins] = batch.counts[row, :n]
+    return Histogram(edges, counts, n_bins)
+
+
+def _edges(ruler: Ruler, x: Floats) -> Floats:
+    lows, widths = cell_of(ruler, x)
+    highs = lows + widths
+    apart = lows[1:] - highs[:-1] > NUDGE * widths[1:]
+    before, after = np.append(False, apart), np.append(apart, False)
+    below = lows[before, None] - widths[before, None] * _EMPTY_CELLS
+    above = highs[after, None] + widths[after, None] * _EMPTY_CELLS
+    farthest = _OUTER_RANGES * (highs[-1] - lows[0])
+    left, right = (np.geomspace(widths[end] / 2, farthest, _OUTER_BINS) for end in (0, -1))
+    outer = np.append(lows[0] - left, highs[-1] + np.append(NUDGE * widths[-1], right))
+    points = np.concatenate([below.ravel(), above.ravel(), outer])
+    return np.union1d(lows, cell_of(ruler, points)[0])
+
+
+def count_drawer(table: Table[Floats], batch: Batch) -> Draw:
+    """A function that draws the counts of the batch's histograms, for either back end."""
+    edges, _, n_bins = batch.once(find_histogram)
+    masses = [
+        np.maximum(np.diff(np.interp(edges[row, : bins + 1], *take_rows(table, np.array(row)))), 0)
+        for row, bins in enumerate(n_bins)
+    ]
+    with np.errstate(invalid="ignore"):  # A table that is NaN is never drawn from.
+        chances = [mass / mass.sum() for mass in masses]
+    totals = batch.total
+
+    def draw(tests: Indices, streams: Seeds) -> Floats:
+        counts = np.zeros((len(tests), edges.shape[1] - 1))
+        for row, (test, stream) in enumerate(zip(tests.tolist(), streams.tolist(), strict=True)):
+            generator = np.random.default_rng(stream)
+            counts[row, : n_bins[test]] = generator.multinomial(totals[test], chances[test])
+        return counts
+
+    return draw
+
+
+def occupied(edges: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The centres and counts of the occupied bins, padded as a batch is."""
+    order = np.argsort(counts == 0, axis=1, kind="stable")
+    counts = np.take_along_axis(counts, order, 1)
+    centres = np.take_along_axis((edges[:, 1:] + edges[:, :-1]) / 2, order, 1)
+    return np.maximum.accumulate(np.where(counts > 0, centres, -np.inf), axis=1), counts

@@ -1,0 +1,146 @@
+"""A block of sorted samples with what was found in each, and the batches that it makes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.ruler import Ruler, stack
+from modetest_jax._cells.spikes import MOST_SPIKES, Spikes
+from modetest_jax._cells.tally import Tally
+from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.status import Codes, Problem, Status
+
+_LARGEST_EXPONENT = 1021  # Both 2 to this power and its reciprocal are normal floats.
+
+
+class Findings(NamedTuple):
+    """What results report about each sample. Every array is (rows,)."""
+
+    n: Indices
+    resolution: Floats  # The width of a typical cell, or 0.
+    cells: Codes  # A `Kind`.
+    spike_value: Floats  # The largest spike, whether kept or left out; or NaN.
+    spike_share: Floats
+    status: Status
+
+    @classmethod
+    def blank(cls, n: Indices) -> "Findings":
+        size = len(n)
+        no_spike = np.full(size, np.nan), np.zeros(size)
+        return cls(n, np.zeros(size), np.zeros(size, np.int8), *no_spike, Status.blank(size))
+
+
+class Shown(NamedTuple):
+    """A lone sample as it was read, for its plot. It includes the spikes that were kept."""
+
+    tally: Tally
+    ruler: Ruler | None
+
+
+@dataclass
+class Prepared:
+    """Everything is in data units."""
+
+    x: Floats  # (rows, longest): sorted, without spikes, and padded with NaN.
+    entries: Indices  # Of `x` in use.
+    cleaning: Cleaning
+    findings: Findings
+    n_distinct: Indices
+    # By row, for those that have them.
+    rulers: dict[int, Ruler] = field(default_factory=dict)
+    counts: dict[int, Floats] = field(default_factory=dict)
+    spikes: dict[int, Spikes] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Status:
+        return self.findings.status
+
+    def ends(self, rows: Indices) -> tuple[Floats, Floats]:
+        """The least and the largest value of each of `rows`."""
+        return self.x[rows, 0], self.x[rows, self.entries[rows] - 1]
+
+    def values(self, row: int) -> Floats:
+        return self.x[row, : self.entries[row]]
+
+    def replace_values(self, row: int, values: Floats) -> None:
+        missing = len(values) - self.x.shape[1]
+        if missing > 0:
+            self.x = np.pad(self.x, [(0, 0), (0, missing)], constant_values=np.nan)
+        self.x[row, : len(values)], self.x[row, len(values) :] = values, np.nan
+        self.entries[row] = len(values)
+
+    def require_room(self, k: int) -> None:
+        """Refuse the rows that could not show `k + 1` modes."""
+        if k > 0:
+            self.status.refuse(self.n_distinct == 1, Problem.CONSTANT)
+            self.status.refuse(self.n_distinct <= k, Problem.TOO_FEW_DISTINCT, k + 1)
+
+    def shown(self) -> Shown:
+        values = self.values(0)
+        counts = self.counts.get(0, np.ones(len(values)))
+        if 0 in self.spikes:
+            at = np.searchsorted(values, self.spikes[0].values)
+            values = np.insert(values, at, self.spikes[0].values)
+            counts = np.insert(counts, at, self.spikes[0].counts)
+        return Shown(Tally(values, counts), self.rulers.get(0))
+
+    def batches(self, alone: bool = False) -> Iterator[tuple[Indices, Batch]]:
+        """The usable rows, grouped by their form and padded width."""
+        usable = np.flatnonzero(self.status.usable)
+        widths, which = np.unique(self.entries[usable], return_inverse=True)
+        if not self.cleaning.exact_length:
+            widths = np.array([padded_width(int(n)) for n in widths], np.intp)
+        has_cells, has_counts = (np.isin(usable, list(rows)) for rows in (self.rulers, self.counts))
+        forms = np.stack([widths[which], has_cells, has_counts], axis=1)
+        for form in sorted(set(map(tuple, forms.tolist()))):
+            rows = usable[(forms == form).all(1)]
+            yield rows, self._standardise(rows, form[0], alone)
+
+    def _standardise(self, rows: Indices, width: int, alone: bool) -> Batch:
+        low, high = self.ends(rows)
+        # Both steps are exact: a shift within a factor of two, and a power of two.
+        far_from_zero = ((low > 0) & (high / 2 < low)) | ((high < 0) & (low / 2 > high))
+        centre = np.where(far_from_zero, low, 0)
+        _, exponent = np.frexp(high / 2 - low / 2)
+        scale = np.ldexp(1.0, np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+        def standard(values: Floats) -> Floats:
+            with np.errstate(over="ignore"):
+                return (values - centre[:, None]) / scale[:, None]
+
+        x = np.empty((len(rows), width))
+        used = min(width, self.x.shape[1])
+        sorted_rows = self.x if len(rows) == len(self.x) else self.x[rows]
+        np.fmin(sorted_rows[:, :used], high[:, None], out=x[:, :used])  # NaN becomes `high`.
+        x[:, used:] = high[:, None]
+        x -= centre[:, None]
+        x *= 1 / scale[:, None]
+
+        support = ruler = counts = None
+        if self.cleaning.support is not None:
+            support = standard(np.array(self.cleaning.support))
+        if rows[0] in self.rulers:
+            starts, units = stack([self.rulers[row] for row in rows.tolist()])
+            ruler = Ruler(standard(starts), units / scale[:, None])
+        if rows[0] in self.counts:
+            counts = np.zeros_like(x)
+            for at, row in enumerate(rows.tolist()):
+                counts[at, : self.entries[row]] = self.counts[row]
+        spikes = self._spikes_of(rows)
+        if spikes is not None:
+            spikes = spikes._replace(values=standard(spikes.values))
+        return Batch(x, self.entries[rows], centre, scale, support, ruler, counts, spikes, alone)
+
+    def _spikes_of(self, rows: Indices) -> Spikes | None:
+        if not self.spikes.keys() & set(rows.tolist()):
+            return None
+        table = np.zeros((3, len(self.x), MOST_SPIKES))
+        for row, spikes in self.spikes.items():
+            table[:, row, : len(spikes.values)] = spikes
+        return take_rows(Spikes(*table), rows)
