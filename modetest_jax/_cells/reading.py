@@ -127,4 +127,4 @@ def _cells_for_lumps(tally: Tally, step: float) -> Cells:
 
     if partners < (_MATERIAL if continuous else _NOTICEABLE):
         return Cells(tally)
-    return Cells(tally, Kind.UNEVEN, uneven.halfway_ruler(tally))
+    return Cells(tally, Kind.UNEVEN, uneven.halfway_ruler(tally, continuous))

@@ -111,7 +111,10 @@ def _fair_count(tally: Tally, at: int) -> float:
     low = min(int(np.searchsorted(up_to, up_to[at - 1] - counts[at])), at - 1)
     high = min(int(np.searchsorted(up_to, up_to[at] + counts[at])), last)
     own = min(values[at] - values[at - 1], values[at + 1] - values[at])
-    return float(own * (counts[low : high + 1].sum() - counts[at]) / (values[high] - values[low]))
+    around = counts[low : high + 1].sum()
+    if _is_evenly_set(values, at):  # If not, its count may be what its surroundings lack.
+        around -= counts[at]
+    return float(own * around / (values[high] - values[low]))
 
 
 def _has_shoulders(counts: Floats, at: int) -> bool:

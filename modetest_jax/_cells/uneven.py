@@ -7,6 +7,7 @@ from modetest_jax._cells.ruler import Ruler
 from modetest_jax._cells.tally import Tally
 
 _HOLE = 3  # A gap this many times each of its two neighbours on either side is left empty.
+_LOPSIDED = 0.25  # Off an even share: one value is over three times as common as the other.
 
 _WINDOW = 9  # Gaps, whose median is the local spacing.
 # Under this share of the local spacing lie 7% of a continuous sample's gaps, and none of a
@@ -14,11 +15,15 @@ _WINDOW = 9  # Gaps, whose median is the local spacing.
 _CLOSE, _CLOSE_SHARE = 0.1, 0.025
 _FEWEST_TO_JUDGE = 40  # Distinct values.
 _TAIL, _TAIL_TIES = 0.15, 0.5  # The outer share of values, and their ties against the rest's.
+_ROUNDED_TAIL_TIES, _PROOF = 0.35, 2  # What rounding gives, and standard errors beyond it.
 _FEW, _HELD_BY_FEW = 0.05, 0.6  # A share of the values, and of the tied pairs.
 
 
-def halfway_ruler(tally: Tally) -> Ruler:
-    """Each value's cell reaches halfway to its neighbours, but not across a hole."""
+def halfway_ruler(tally: Tally, irregular: bool) -> Ruler:
+    """Each value's cell reaches halfway to its neighbours, but not across a hole.
+
+    Among `irregular` values, a far commoner one has emptied the gap, and takes more of it.
+    """
     values, gaps = tally.values, np.diff(tally.values)
     # Past each end stands the gap that the trend of the two before would give.
     beyond = [0.0, 0.0]
@@ -27,9 +32,12 @@ def halfway_ruler(tally: Tally) -> Ruler:
     around = sliding_window_view(np.concatenate([[0, beyond[0]], gaps, [beyond[1], 0]]), 5)
     usual = np.delete(around, 2, axis=1).max(1)
     is_hole = (gaps > _HOLE * usual) & (usual > 0)
-    sides = np.where(is_hole, usual, gaps) / 2
+    share = tally.counts[:-1] / (tally.counts[:-1] + tally.counts[1:])
+    share = np.where(irregular & (np.abs(share - 0.5) > _LOPSIDED), share, 0.5)
+    above = np.where(is_hole, usual / 2, gaps * share)
+    below = np.where(is_hole, usual / 2, gaps * (1 - share))
 
-    lows, highs = values - np.append(sides[0], sides), values + np.append(sides, sides[-1])
+    lows, highs = values - np.append(above[0], below), values + np.append(above, below[-1])
     holes = np.flatnonzero(is_hole)
     lengths = lows[holes + 1] - highs[holes]
     starts = np.insert(lows, holes + 1, highs[holes])
@@ -54,4 +62,6 @@ def is_tied_alike_throughout(tally: Tally) -> bool:
         return False
     extra = tally.counts - 1
     outer = np.append(extra[:tail], extra[-tail:])
-    return bool(outer.mean() > _TAIL_TIES * extra[tail:-tail].mean())
+    if_alike = len(outer) * extra[tail:-tail].mean()
+    if_rounded = _ROUNDED_TAIL_TIES * if_alike
+    return bool(outer.sum() > max(_TAIL_TIES * if_alike, if_rounded + _PROOF * if_rounded**0.5))
