@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from modetest_jax._explore.curves import ExcessMassCurves, excess_mass_curves
     from modetest_jax._explore.sizer import SiZer, sizer
     from modetest_jax._explore.trees import ModeForest, ModeTree, mode_forest, mode_tree
+    from modetest_jax._readers.fcs import read_fcs
 
 __version__ = "0.1.0"
 
@@ -47,6 +48,7 @@ __all__ = [
     "mode_tree",
     "modetest",
     "null_density",
+    "read_fcs",
     "screen",
     "select_modes",
     "simulation",
@@ -65,6 +67,7 @@ _HOMES = {
     "_explore.curves": ("ExcessMassCurves", "excess_mass_curves"),
     "_explore.sizer": ("SiZer", "sizer"),
     "_explore.trees": ("ModeForest", "ModeTree", "mode_forest", "mode_tree"),
+    "_readers.fcs": ("read_fcs",),
 }
 
 

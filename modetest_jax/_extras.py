@@ -3,7 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 
-_EXTRAS = {"pandas": "pandas", "matplotlib": "plot", "pyarrow": "parquet", "openpyxl": "xlsx"}
+_EXTRAS = {
+    "pandas": "pandas",
+    "matplotlib": "plot",
+    "openpyxl": "xlsx",
+    "anndata": "anndata",
+    "xarray": "xarray",
+    "flowio": "fcs",
+}
 
 
 @contextlib.contextmanager

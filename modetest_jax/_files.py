@@ -1,10 +1,28 @@
 """Write a file whole or not at all."""
 
 import contextlib
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.stem}.{secrets.token_hex(4)}.partial{path.suffix}")
+
+
+def try_writing(path: Path) -> None:
+    """Raise now what `replacing` would. Permissions alone do not tell of a full disk."""
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    if path.is_file() or not path.exists():
+        trial = _beside(path.resolve())
+        try:
+            trial.write_bytes(b"\n")
+        finally:
+            with contextlib.suppress(OSError):
+                trial.unlink()
 
 
 @contextlib.contextmanager
@@ -14,7 +32,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path
         return
     path = path.resolve()
-    temporary = path.with_name(f".{path.stem}.{secrets.token_hex(4)}.partial{path.suffix}")
+    temporary = _beside(path)
     try:
         yield temporary
         with temporary.open("rb+") as written:

@@ -16,6 +16,10 @@ from modetest_jax._samples.status import Codes, Problem, Status
 Shaped: TypeAlias = Any
 
 _TEST_RAW = " Normalised counts also have a spike at 0, and false modes; test those raw."
+_NORMALISED = (
+    " The matrix looks like normalised counts, whose modes are false; "
+    "test the raw counts, with size_factors= for each observation's depth."
+)
 
 
 def shaped(values: np.ndarray | None, source: Source) -> Shaped:
@@ -35,6 +39,8 @@ def report(status: Status, source: Source) -> str | Texts:
     texts = status.texts()
     flagged = status.flagged.tolist()
     raw = _TEST_RAW if status.normalised.any() else ""
+    if status.in_normalised.any():
+        raw = _NORMALISED
     if flagged and source.alone:
         has_spike = status.usable[0] and status.spike_shares[0].any()
         advice = "; pass spikes='exclude' to test the rest" if has_spike else ""
@@ -43,6 +49,8 @@ def report(status: Status, source: Source) -> str | Texts:
         kinds = Counter(status.reason(row) or "a spike" for row in flagged)
         reasons = ", ".join(f"{reason} [{count:,}]" for reason, count in kinds.most_common())
         arguments.warn(f"{len(flagged):,} of {source.size:,} samples are flagged: {reasons}.{raw}")
+    elif status.in_normalised.any():
+        arguments.warn(raw.strip())
     return shaped(texts, source)
 
 

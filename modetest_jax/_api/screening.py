@@ -43,6 +43,9 @@ def screen(
     counts: UserObject = None,
     edges: UserObject = None,
     groups: UserObject = None,
+    dim: UserObject = None,
+    layer: str | None = None,
+    size_factors: UserObject = None,
     axis: int | None = 0,
     rng: Rng = None,
     progress: Progress = "auto",
@@ -99,7 +102,17 @@ def screen(
     if plan.monte_carlo:
         raise ValueError("screen cannot use correction='monte-carlo'; use 'polynomial'.")
     plan = replace(plan, rule=plan.rule.at(fdr))
-    source = as_source(x, axis, counts, groups, edges)
+    source = as_source(
+        x,
+        axis,
+        counts,
+        groups,
+        edges,
+        dim=dim,
+        layer=layer,
+        size_factors=size_factors,
+        seed=plan.seed,
+    )
     cap = _cap(max_resamples, control, source.size)
 
     outcome = run_stages(plan, source, control, cap, progress, client)

@@ -41,6 +41,8 @@ def locate_modes(
     counts: UserObject = None,
     edges: UserObject = None,
     groups: UserObject = None,
+    dim: UserObject = None,
+    layer: str | None = None,
     nan_policy: NanPolicy = "propagate",
     placement: Placement = "critical-bandwidth",
 ) -> ModeLocations:
@@ -61,7 +63,7 @@ def locate_modes(
     """
     k = arguments.integer("k", k, arguments.MAX_K)
     cleaning = Cleaning.for_measure(k, nan_policy, support)
-    source = as_source(x, axis, counts, groups, edges)
+    source = as_source(x, axis, counts, groups, edges, dim=dim, layer=layer)
     placement = check_placement(placement)
     if placement != "critical-bandwidth":  # Which takes the values as they are.
         cleaning = replace(cleaning, resolution=None, spikes="keep")
@@ -80,6 +82,9 @@ def select_modes(
     counts: UserObject = None,
     edges: UserObject = None,
     groups: UserObject = None,
+    dim: UserObject = None,
+    layer: str | None = None,
+    size_factors: UserObject = None,
     axis: int | None = 0,
     rng: Rng = None,
     progress: Progress = "auto",
@@ -135,7 +140,9 @@ def select_modes(
             f"With n_resamples={stage.stop} no p-value can reach alpha={alpha:g}; "
             f"pass at least {math.ceil(1 / alpha) - 1}."
         )
-    source = as_source(x, axis, counts, groups, edges)
+    source = as_source(
+        x, axis, counts, groups, edges, dim=dim, layer=layer, size_factors=size_factors, seed=seed
+    )
     task = BlockSelection(plans, stage, alpha, check_placement(placement), source.alone)
     with progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
         selected = gather(task, source, advance)

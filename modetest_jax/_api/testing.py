@@ -34,6 +34,9 @@ def modetest(
     counts: UserObject = None,
     edges: UserObject = None,
     groups: UserObject = None,
+    dim: UserObject = None,
+    layer: str | None = None,
+    size_factors: UserObject = None,
     axis: int | None = 0,
     nan_policy: NanPolicy = "propagate",
     early_stop: bool = False,
@@ -51,7 +54,7 @@ def modetest(
 
     Args:
         x: One sample, or many: an array of any rank, a frame, a list or dict of
-            samples, a sparse matrix or a Dask array.
+            samples, a sparse matrix, a Dask or xarray array, or an AnnData or its path.
         k: The number of modes under the null hypothesis.
         method: "acr", the paper's test; "robust", which holds its level on flat
             and cornered densities too; "adaptive", "silverman", "hall-york",
@@ -65,7 +68,12 @@ def modetest(
             from the ties, and 0 takes the values as they are.
         counts: How many times each value of `x` occurs, or how many are in each bin.
         edges: The edges of a histogram's bins, one more than `counts`; leave `x` out.
-        groups: A label for each value of a 1-D `x`; each group is a sample.
+        groups: A label for each value of a 1-D `x`; each group is a sample. For an
+            AnnData, a column of `obs`; each gene in each group is a sample.
+        dim: For xarray, the dimension along which each sample lies, or a list of them.
+        layer: For an AnnData, the layer to test in place of `X`, or "raw".
+        size_factors: For raw counts, the depth of each observation, or for an AnnData
+            a column of `obs`. Counts are thinned at random to the 10th percentile.
         axis: The axis along which each sample lies.
         nan_policy: "propagate", "omit" or "raise", for NaN, NA and masked values.
         early_stop: Stop a test at its tenth exceedance. Large p-values are then
@@ -116,7 +124,17 @@ def modetest(
         min_mass=min_mass,
     )
     stage = plan.only_stage(n_resamples, early_stop, keep_null)
-    source = as_source(x, axis, counts, groups, edges)
+    source = as_source(
+        x,
+        axis,
+        counts,
+        groups,
+        edges,
+        dim=dim,
+        layer=layer,
+        size_factors=size_factors,
+        seed=plan.seed,
+    )
     total = source.size * stage.stop
     if keep_null and total > arguments.MAX_KEPT:
         raise ValueError(

@@ -12,8 +12,11 @@ from typing import Never, NoReturn
 
 from modetest_jax import __version__, datasets
 
-_METHODS = "acr (default), robust, adaptive, silverman, hall-york, fisher-marron, dip or cheng-hall"
-
+_FOR_ANY_K = ["acr (default)", "robust", "adaptive", "silverman", "fisher-marron"]
+_FOR_ONE_MODE = ["hall-york", "dip", "cheng-hall"]
+_METHODS = f"{', '.join(_FOR_ANY_K)}; and for k = 1, {', '.join(_FOR_ONE_MODE)}"
+_CALIBRATIONS = "acr, taut-string, kde, kde-shrunk, kde-inflated, parametric, uniform"
+_FORMATS = "CSV, TSV, text, xlsx, Parquet, .npy, FCS, .h5ad, Matrix Market, GCT, GEO; - for stdin"
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
 _MODELS = "M1 to M26, MW1 to MW15, or a hard shape such as uniform or two-blocks"
@@ -30,40 +33,49 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "file", nargs="?", help="CSV, TSV, text, .npy, .parquet, .xlsx, or - for stdin"
-    )
-    source.add_argument("--dataset", choices=datasets.NAMES, help="a bundled data set")
+    parser.add_argument("file", nargs="?", help=_FORMATS)
+    parser.add_argument("--dataset", choices=datasets.NAMES, help="a bundled data set, not a file")
     add = parser.add_argument_group("reading a file").add_argument
-    add("--column", action="append", help="a name, or a number from 1; screen takes several")
+    several = "" if one_sample else "; or several"
+    add("--column", action="append", nargs="+", help=f"a name, or a number from 1{several}")
     add("--counts", metavar="COLUMN", help="how many times each value occurs")
     if one_sample:
         add("--edges", nargs="+", metavar="EDGE", help=_EDGES)
-    add("--delimiter", help="the field separator: one character, 'tab' or 'space'")
+    add("--delimiter", help="the field separator: one character, 'tab', 'space' or 'none'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="such as utf-8, cp1252 or shift_jis")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row has names")
     add("--skip-rows", type=int, default=0, metavar="N", help="lines to ignore at the top")
-    add("--skip-footer", type=int, default=0, metavar="N", help="rows to ignore at the bottom")
+    add("--skip-footer", type=int, metavar="N", help="rows to ignore at the bottom")
     add("--na", action="append", default=[], metavar="TEXT", help="another spelling of missing")
     add("--sheet", help="the sheet of a workbook")
+    add("--layer", help="the layer of an .h5ad file, or raw")
+    add("--transform", choices=("log", "log10", "log1p", "arcsinh"), help="test on this scale")
+    add("--cofactor", type=float, help="arcsinh is of x over this (default: 150)")
 
 
-def _add_test_options(parser: argparse.ArgumentParser, several: bool = False) -> None:
+def _resolution(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be auto or a number, not {text!r}") from None
+
+
+def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
+    raises_k = command in ("count", "plot")
+    methods = ", ".join(_FOR_ANY_K) if raises_k else _METHODS
+    calibrations = _CALIBRATIONS if raises_k else f"{_CALIBRATIONS}; and for k = 1, cheng-hall"
     add = parser.add_argument_group("the test").add_argument
-    if several:
+    if command == "simulate":
         add("--methods", "--method", nargs="+", default=["acr"], metavar="METHOD", help=_METHODS)
     else:
-        add("--method", default="acr", help=_METHODS)
-        add(
-            "--resolution", type=float, metavar="STEP", help="the rounding step (default: inferred)"
-        )
+        add("--method", default="acr", help=methods)
+        add("--resolution", type=_resolution, metavar="STEP", help="the rounding step, or auto")
         add(
             "--spikes", choices=("keep", "exclude"), help="what to do with a heavily repeated value"
         )
         add("--min-mass", type=float, metavar="SHARE", help="ignore a smaller further mode")
-    add("--calibration", help="the density to resample from, if not the method's own")
+    add("--calibration", help=f"what to resample from, if not the method's own: {calibrations}")
     add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
     add("--approximate", action="store_true", default=None, help="excess mass on a grid of levels")
     add("--backend", choices=("auto", "jax", "numba"))
@@ -87,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
         add = command.add_argument
         if name != "simulate":
             _add_input(command, one_sample=name != "screen")
-        _add_test_options(command, several=name == "simulate")
+        _add_test_options(command, name)
         if name in ("count", "plot"):
             add("--alpha", type=float, default=0.05, help="the level of each test (default: 0.05)")
             add("--max-modes", type=int, default=10, help="the last k to test (default: 10)")
@@ -106,14 +118,25 @@ def _parser() -> argparse.ArgumentParser:
                 help=f"(default: {default})",
             )
         if name in ("screen", "simulate"):
-            add("-o", "--output", help="a .csv, .tsv or .json file (default: standard output)")
+            add("-o", "--output", help="a .csv, .tsv or .json file, or - for stdout (the default)")
         if name == "plot":
-            add("-o", "--output", required=True, help="a .png, .pdf or .svg file")
+            add(
+                "-o",
+                "--output",
+                required=True,
+                help="a .png, .pdf or .svg file, or - for a PNG on stdout",
+            )
         if name == "screen":
             add("--fdr", type=float, default=0.05, help="the false discovery rate (default: 0.05)")
             add("--fdr-method", choices=("bh", "by"), default="bh")
             add("--max-resamples", type=int, metavar="B", help="a cap on each test's resamples")
             add("--locate", action="store_true", help="write a row for each mode of each hit")
+            add("--size-factors", metavar="COLUMN", help="the depth of each row, for raw counts")
+            labels = command.add_mutually_exclusive_group().add_argument
+            labels("--labels", nargs="+", metavar="COLUMN", help="columns that are not data")
+            labels(
+                "--no-labels", dest="labels", action="store_const", const=[], help="all are data"
+            )
             layout = command.add_mutually_exclusive_group()
             layout.add_argument("--rows", action="store_true", help="each row is a sample")
             layout.add_argument(
@@ -128,12 +151,28 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if args.command == "simulate":
+        return args
+    lists = [*(args.column or []), getattr(args, "labels", None) or []]
+    if args.file is None and args.dataset is None:  # A list of names may have swallowed the file.
+        longer = [names for names in lists if len(names) > 1]
+        files = [names for names in longer if os.path.exists(names[-1]) or names[-1] == "-"]
+        args.file = (files or longer)[-1].pop() if longer else None
+    if (args.file is None) == (args.dataset is None):
+        parser.error("pass either a file or --dataset")
+    args.column = args.column and [name for names in args.column for name in names]
+    return args
+
+
 def _say(kind: str, message: object) -> None:
     print(f"modetest-jax: {kind}: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    args = _parse(argv)
     if argv is None:
         # The process is ours. Scanning JAX's and Numba's objects is a quarter of a short run.
         gc.set_threshold(50_000, 50, 50)

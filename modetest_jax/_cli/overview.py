@@ -4,7 +4,7 @@ import modetest_jax as mt
 from modetest_jax._engine.plan import Options
 from modetest_jax._extras import needing
 from modetest_jax._plots.results import plot_null
-from modetest_jax._readers.sheet import Column
+from modetest_jax._readers.choice import Column
 from modetest_jax._samples.status import OK
 from modetest_jax._wording import plural
 

@@ -9,22 +9,28 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
-from modetest_jax._files import replacing
+from modetest_jax._files import replacing, try_writing
 
 
 def check_output(
-    name: str, source: str | None, suffixes: tuple[str, ...] = (".csv", ".tsv", ".json", ".txt", "")
-) -> Path:
-    """Refuse a bad output path before the work is done, not after."""
+    name: str | None,
+    source: str | None,
+    suffixes: tuple[str, ...] = (".csv", ".tsv", ".json", ".txt", ""),
+) -> Path | None:
+    """Refuse a bad output path before the work is done, not after. None is standard output."""
+    if not name or name == "-":
+        return None
     path = Path(name)
-    if path.is_dir() or path.suffix.lower() not in suffixes:
+    if path.is_dir() or name.endswith(os.sep) or path.suffix.lower() not in suffixes:
         raise ValueError(
             f"The output must be a {', '.join(filter(None, suffixes))} file, not {name}."
         )
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {name}: its directory is missing or read-only.")
     if source and path.exists() and Path(source).exists() and path.samefile(source):
         raise ValueError(f"The output would overwrite the input, {name}; pass another -o.")
+    try:
+        try_writing(path)
+    except OSError as error:
+        raise ValueError(f"Cannot write {name}: {error.strerror}.") from None
     return path
 
 

@@ -1,8 +1,9 @@
 """Run a task over the blocks of a source: on this machine's threads, or on a Dask cluster."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from modetest_jax._engine.progress import Advance, ignore
 from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._runtime.records import put_rows, zeros_like
 from modetest_jax._runtime.threads import in_parallel, thread_count
-from modetest_jax._samples.blocks import Block, Source
+from modetest_jax._samples.blocks import Block, Keep, Source, compute_here
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -24,6 +25,11 @@ BLOCK_VALUES = 2**19
 BLOCK_ROWS = 256
 _DEVICE_BOOST = 16  # An accelerator's chunks are larger, so its blocks must be.
 _BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
+
+
+class _Job(NamedTuple):
+    rows: Indices
+    source: Source
 
 
 def _run_remotely(task: Task[R], block: Block, values: Floats) -> R:
@@ -40,26 +46,33 @@ def map_blocks(
 ) -> Iterator[tuple[Indices, R]]:
     """Run `task_for(rows)` on each block of `positions`; a sample is `work` units of progress."""
     boost = _DEVICE_BOOST if on_accelerator() else 1
-    blocks = source.split(positions, boost * BLOCK_VALUES, boost * BLOCK_ROWS)
 
-    def here(rows: Indices) -> tuple[Indices, R]:
-        return rows, task_for(rows)(source.block(rows), advance)
+    def blocks_of(keep: Keep) -> Iterator[list[_Job]]:
+        for panel, loaded in source.panels(positions, keep):
+            blocks = source.split(panel, boost * BLOCK_VALUES, boost * BLOCK_ROWS)
+            yield [_Job(rows, loaded) for rows in blocks]
+
+    def here(job: _Job) -> tuple[Indices, R]:
+        return job.rows, task_for(job.rows)(job.source.block(job.rows), advance)
 
     if client is not None:
         from dask.delayed import delayed
 
-        def submit(rows: Indices) -> "Future[R]":
-            block = source.block(rows)  # Its values go apart, since Dask must see a lazy array.
-            job = partial(_run_remotely, task_for(rows), block._replace(values=np.empty(0)))
-            return client.compute(delayed(job, pure=False)(block.values))
+        def submit(job: _Job) -> "Future[R]":
+            block = job.source.block(job.rows)  # Its values go apart, since they may be lazy.
+            run = partial(_run_remotely, task_for(job.rows), block._replace(values=np.empty(0)))
+            return client.compute(delayed(run, pure=False)(block.values))
 
-        for rows, result in on_cluster(client, submit, blocks):
-            advance(len(rows) * work)
-            yield rows, result
-    elif len(blocks) >= _BLOCKS_A_THREAD * thread_count() and not on_accelerator():
-        yield from in_parallel(here, blocks)  # Also spreads the work between the kernels.
-    else:
-        yield from map(here, blocks)
+        jobs = itertools.chain.from_iterable(blocks_of(client.persist))
+        for job, result in on_cluster(client, submit, jobs):
+            advance(len(job.rows) * work)
+            yield job.rows, result
+        return
+    for panel in blocks_of(compute_here):
+        if len(panel) >= _BLOCKS_A_THREAD * thread_count() and not on_accelerator():
+            yield from in_parallel(here, panel)  # Also spreads the work between the kernels.
+        else:
+            yield from map(here, panel)
 
 
 def room_for(task: Task[R], source: Source) -> R:

@@ -1,99 +1,118 @@
-"""Numbers as people type them."""
+"""What one cell holds: a number as people type them, a mark for a missing one, or words."""
 
+import functools
 import re
 import unicodedata
-from collections.abc import Sequence
-
-import numpy as np
-
-from modetest_jax._arrays import Floats
-from modetest_jax._readers.options import Cell
+from collections.abc import Iterable
+from typing import NamedTuple
 
 MISSING = frozenset(
     "na n/a n.a. nan -nan null none nil missing nd n.d. <na> (null) \\n . - -- – — ? "
     "#n/a #na #n/d #nv #div/0! #value! #num! #null!".split()
 ) | {""}
 
-_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)([ed][+-]?\d+)?|inf|infinity)")
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
-_SIGNS = str.maketrans({"−": "-", "–": "-", "∞": "inf"})
+SIGNS = {"−": "-", "–": "-", "∞": "inf"}
+GROUPING = "[ '’]"  # Marks that can only part thousands.
+CURRENCIES = "$€£¥₹"
 
 
-def _grouped(mark: str) -> str:
-    return rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
+def _number_under(mark: str, other: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(\{other}\d{{3}})+"
+    return rf"[+-]?((({grouped}|\d+)(\{mark}\d*)?|\{mark}\d+)([ed][+-]?\d+)?|inf|infinity)"
 
 
 # What is a number under each decimal mark; the other mark may only group thousands.
-_UNDER = {
-    mark: re.compile(
-        rf"[+-]?((({_grouped(other)}|\d+)(\{mark}\d*)?|\{mark}\d+)([ed][+-]?\d+)?|inf|infinity)"
-    )
-    for mark, other in (".,", ",.")
-}
+NUMBER_UNDER = {".": _number_under(".", ","), ",": _number_under(",", ".")}
+
+_FORMS = {mark: re.compile(pattern, re.ASCII) for mark, pattern in NUMBER_UNDER.items()}
+_GROUPED = re.compile(rf"(?<=\d){GROUPING}(?=\d{{3}}(?!\d))")
+_SIGN_TABLE = str.maketrans(SIGNS)
+_BASE_UNIT = (
+    rf"%|‰|°[cf]?|[{CURRENCIES}]|[knμumcdpf]?(m|g|l|s|mol|pa|hz|v|w|j)|min|h|hr|d|yr|in|ft|lb|oz"
+    r"|deg|ppm|ppb|db|bp|kb|cm2|m2|m3|a\.?u\.?|units?|years?|days?|counts?|cells|k|c|ma|ka"
+)
+_UNIT = re.compile(rf"({_BASE_UNIT})[23]?(\s*/\s*\d*\s*[a-zμ]+[23]?)*")
+_WITH_UNIT = re.compile(
+    rf"(?P<sign>[+-]?)(?P<before>[{CURRENCIES}]?) ?(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)"
+    r"(?P<space> ?)(?P<after>([^\d\s.,][^\s]*)?)"
+)
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_CENSORED = re.compile(
+    r"[<>≤≥].*|b?lo[dq]|b[dq]l|undetermined|undetected|not detected|trace|tntc|no ct|failed"
+    r"|error|overflow|invalid"
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and self.cells[0].lower() not in MISSING
 
 
 def tidy(cell: str) -> str:
-    return _SPACED_THOUSANDS.sub(
-        "", unicodedata.normalize("NFKC", cell).strip().lower().translate(_SIGNS)
-    )
+    text = unicodedata.normalize("NFKC", cell).strip().lower().translate(_SIGN_TABLE)
+    return _GROUPED.sub("", text)
 
 
-def is_number(cell: Cell) -> bool:
-    if not isinstance(cell, str):
-        return True
+def _marks_for(text: str) -> list[str]:
+    return [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+
+
+def is_number(cell: str) -> bool:
+    return unit_of(cell) == ""
+
+
+@functools.lru_cache(maxsize=2**12)
+def unit_of(cell: str) -> str | None:
+    """The unit that a number is written with, or ""; None if the cell is no number."""
     text = tidy(cell)
-    return bool(_NUMBER.fullmatch(text)) and any(form.fullmatch(text) for form in _UNDER.values())
-
-
-def decimal_marks(cells: Sequence[Cell]) -> set[str]:
-    """The marks that some cell cannot be read without."""
-    marks: set[str] = set()
-    for text in {tidy(cell) for cell in cells if isinstance(cell, str)}:
-        fitting = [mark for mark, form in _UNDER.items() if form.fullmatch(text)]
-        if len(fitting) == 1:
-            marks.update(fitting)
-    return marks
-
-
-def _plain_floats(cells: Sequence[Cell]) -> Floats | None:
-    """The common case, quickly; or None."""
-    try:
-        return None if "_" in "".join(map(str, cells)) else np.array(cells, float)
-    except ValueError:
+    if _marks_for(text):
+        return ""
+    found = _WITH_UNIT.fullmatch(text)
+    if not found or not _marks_for(found["number"]) or (found["before"] and found["after"]):
         return None
+    after = found["after"]
+    is_code = len(after) == 1 and cell.strip()[-1].isupper()  # As in the well 3D.
+    if found["before"] or (_UNIT.fullmatch(after) and (found["space"] or not is_code)):
+        return found["before"] or after
+    has_fraction = not found["number"].isdecimal()
+    return after if found["space"] and after.isalpha() and has_fraction else None
 
 
-def parse_column(
-    cells: Sequence[Cell], lines: Sequence[int], name: str, decimal: str | None, usual: set[str]
-) -> Floats:
-    """Floats, with NaN for empty cells. `usual` holds the decimal marks seen in the file."""
-    if decimal != "," and "," not in usual and (values := _plain_floats(cells)) is not None:
-        return values
-    texts = [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
-    marks = {decimal} if decimal else decimal_marks(cells)
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(tidy(cell)) or _BRACKETED.fullmatch(cell))
+
+
+def is_censored(cell: str) -> bool:
+    """Whether it is what instruments write in place of a value."""
+    return bool(_CENSORED.fullmatch(tidy(cell)))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell cannot be read without."""
+    fitting = (_marks_for(text) for text in set(map(tidy, cells)))
+    return {marks[0] for marks in fitting if len(marks) == 1}
+
+
+def rough_value(cell: str) -> float:
+    """For telling one row from another: NaN if it is no number, and commas may be misread."""
+    text = tidy(cell)
+    marks = _marks_for(text)
     if not marks:
-        # Where the file has decimal commas, 1.234 may be a thousand; elsewhere 1,234 may be.
-        doubtful = usual if len(usual) == 2 else {"." if "," in usual else ","}
-        for line, cell, text in zip(lines, cells, texts, strict=True):
-            if isinstance(text, str) and is_number(text) and any(mark in text for mark in doubtful):
-                raise ValueError(
-                    f"Line {line}, column {name!r}: {cell!r} may have a decimal mark or a "
-                    "thousands separator; pass --decimal . or --decimal , to say which is decimal."
-                )
-        marks = usual
-    mark, thousands = (",", ".") if marks == {","} else (".", ",")
+        return float("nan")
+    thousands = "," if marks[0] == "." else "."
+    return float(text.replace(thousands, "").replace(",", ".").replace("d", "e"))
 
-    values = np.full(len(cells), np.nan)
-    for row, text in enumerate(texts):
-        if not isinstance(text, str):
-            values[row] = text
-        elif _UNDER[mark].fullmatch(text):
-            values[row] = float(text.replace(thousands, "").replace(",", ".").replace("d", "e"))
-        elif text:
-            advice = "correct it, or pass it to --na to skip it"
-            if is_number(text):
-                advice = f"the decimal mark here is {mark!r}; correct it, or pass --decimal"
-            raise ValueError(
-                f"Line {lines[row]}, column {name!r}: {cells[row]!r} is not a number; {advice}."
-            )
-    return values
+
+def column_unit(cells: Iterable[str]) -> str | None:
+    """From cells that are not missing. A column is numeric if over a third are numbers."""
+    units = [unit_of(cell) for cell in cells]
+    found = [unit for unit in units if unit is not None]
+    return max(found, key=found.count) if 3 * len(found) > len(units) else None

@@ -1,121 +1,206 @@
-"""From the bytes of a text file to numbered rows of cells."""
+"""Text tables. Their first rows are split for a look, and Arrow parses the body."""
 
-import codecs
 import csv
 import io
+import itertools
 import re
-from collections import Counter
+from collections.abc import Iterator
 
-from modetest_jax._readers.cells import MISSING, is_number
-from modetest_jax._readers.options import ReadOptions, Row
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
-_SNIFFED_BYTES, _SNIFFED_LINES, _HEADER_LINES = 400, 200, 20
-_LONGEST_CELL = 3  # In lines. A longer one is more likely an unclosed quotation mark.
-_ONE_COLUMN = "\0"  # A delimiter that text never holds.
+from modetest_jax._readers import limits
+from modetest_jax._readers.body import Body, nulls
+from modetest_jax._readers.cells import Row, is_number
+from modetest_jax._readers.delimiter import ONE_COLUMN, find_delimiter, named
+from modetest_jax._readers.numbers import floats
+from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.shape import Shape
+from modetest_jax._readers.text import Text
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
-_COMMA_NUMBER = re.compile(
-    r"\s*[+\-−]?(\d+|\d{1,3}([. ]\d{3})+)(,\d+([eE][+-]?\d+)?)?\s*|\s*-?\d{1,3}(,\d{3})+(\.\d+)?\s*"
-)
+_TOP_CHARACTERS, _FEWEST_TOP_LINES, _MOST_TOP_LINES = 2**17, 30, 2000
+# A piece of the body has this many characters, or this many lines if they are long.
+_PIECE, _PIECE_LINES, _LARGEST_PIECE = 2**22, 1000, 2**27
+_LONG_NUMBER = 8  # Characters. From here a number takes less room than its text.
+_ONE_SAMPLE = 4  # Numbers. A file of one line with so many is a sample.
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:_SNIFFED_BYTES]
-    if not marked and head.count(0) > len(head) // 4:  # In UTF-16, every other byte of a digit.
-        marked = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or marked or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is not a known encoding.") from None
-    except UnicodeError:
-        if encoding or marked:
-            raise ValueError(
-                f"The file is not {encoding or marked} text; pass --encoding."
-            ) from None
-        # Digits are the same in every legacy code page, so only names can suffer.
-        notes.append(
-            "The file is not UTF-8 and was read as cp1252; if names look wrong, pass --encoding."
+class Delimited:
+    def __init__(self, text: Text, options: ReadOptions, notes: list[str]) -> None:
+        self._text, self._decimal = text, options.decimal
+        self._first_line = 1
+        self._held = ""
+        self._hold(options.skip_rows)
+        if not self._held.strip():
+            raise ValueError("The input is empty.")
+        delimiter, skip = options.delimiter, options.skip_rows
+        if declared := re.match(r'"?sep=(.)"?\n', self._held):  # As Excel writes it.
+            delimiter, skip = delimiter or declared[1], max(skip, 1)
+        self.skip_to(skip + 1)
+        try:
+            self.delimiter = named(delimiter or find_delimiter(self.top, options.decimal))
+        except csv.Error as error:
+            raise ValueError(f"The file is not a table: {error}.") from None
+        self.is_one_line = options.header is None and self._stand_on_end()
+        if self.is_one_line:
+            notes.append("The file's only line was read as one sample.")
+
+    @property
+    def top(self) -> str:
+        return "\n".join(self._held.split("\n", _MOST_TOP_LINES)[:_MOST_TOP_LINES]) + "\n"
+
+    def _hold(self, lines: int) -> None:
+        """Read on until a look at the top is possible under that many lines."""
+        while (
+            self._held.count("\n") < lines + _FEWEST_TOP_LINES or len(self._held) < _TOP_CHARACTERS
+        ):
+            more = self._text.read(max(_TOP_CHARACTERS, len(self._held)))
+            if not more:
+                return
+            self._held += more
+
+    def skip_to(self, line: int) -> None:
+        count = line - self._first_line
+        self._hold(count)
+        parts = self._held.split("\n", count)
+        self._held = parts[count] if count < len(parts) else ""
+        self._first_line = line
+
+    def line_of(self, start: str) -> int | None:
+        """The first line that starts so."""
+        while (at := self._held.find(f"\n{start}")) < 0:
+            more = self._text.read(len(self._held))
+            if not more:
+                return None
+            self._held += more
+        return self._first_line + self._held.count("\n", 0, at + 1)
+
+    def drop_under_first(self, count: int) -> None:
+        """Leave out the `count` lines under the first, which moves down to keep the numbering."""
+        first = self._held[: self._held.index("\n") + 1]
+        self.skip_to(self._first_line + 1 + count)
+        self._held, self._first_line = first + self._held, self._first_line - 1
+
+    def _stand_on_end(self) -> bool:
+        line = self._tidy(self._held).strip()
+        cells = [] if "\n" in line else line.split(self.delimiter)
+        if sum(map(is_number, cells[: _ONE_SAMPLE + 1])) < _ONE_SAMPLE:
+            return False
+        self._held, self.delimiter = "\n".join(cell or "NA" for cell in cells) + "\n", ONE_COLUMN
+        return True
+
+    def _tidy(self, text: str) -> str:
+        if self.delimiter != " ":
+            return text
+        text = text.replace("\t", " ")
+        while "  " in text:
+            text = text.replace("  ", " ")
+        return text.replace("\n ", "\n").replace(" \n", "\n").lstrip(" ")
+
+    def _split(self, text: str, first_line: int) -> Iterator[Row]:
+        reader = csv.reader(io.StringIO(text), delimiter=self.delimiter, skipinitialspace=True)
+        line = first_line
+        try:
+            for cells in reader:
+                yield Row(line, [cell.strip() for cell in cells] or [""])
+                line = first_line + reader.line_num
+        except csv.Error:
+            raise _unclosed(line) from None
+
+    def first_rows(self) -> list[Row]:
+        return list(self._split(self._tidy(self.top), self._first_line))
+
+    def is_quoted(self, line: int) -> bool:
+        return self._held.split("\n", line - self._first_line)[-1].lstrip().startswith('"')
+
+    def body(self, start: int, shape: Shape) -> Body:
+        self.skip_to(start)
+        line_length = len(self._held) // (1 + self._held.count("\n"))
+        size = int(np.clip(_PIECE_LINES * line_length, _PIECE, _LARGEST_PIECE))
+        first = self._held + self._text.read(size)
+        self._held = ""
+        parts, line = [], start
+        for text in itertools.chain([first], iter(lambda: self._text.read(size), "")):
+            count = text.count("\n")
+            limits.check_table(line - start + count, shape.width)
+            if count:
+                parts.append(self._piece(self._tidy(text), line, count, shape))
+            line += count
+        limits.check_table(line - start, max((len(part.texts) for part in parts), default=1))
+        return Body.joined(parts) if parts else Body.of([])
+
+    def _piece(self, text: str, first_line: int, n_lines: int, shape: Shape) -> Body:
+        table, odd = self._parse(text, shape.width)
+        odd_rows = [next(self._split(record, 0)).cells for record in odd.values()]
+        limits.check_table(n_lines, max(map(len, odd_rows), default=1))
+        is_odd = np.zeros(len(table) + len(odd), bool)
+        is_odd[list(odd)] = True
+        fields = np.full(len(table), shape.width)
+        body = Body(table.columns, {}, np.flatnonzero(~is_odd), fields)
+        if self._decimal != "," and shape.marks == {"."}:
+            _store_long_numbers(body)
+        if odd:
+            body = Body.joined([body, Body.of([*map(Row, odd, odd_rows)])])
+            body = body.take(np.argsort(body.lines))
+        body.lines += first_line
+        if '"' in text and len(body) < n_lines:
+            self._count_lines_in_cells(body, shape)
+        return body
+
+    def _parse(self, text: str, width: int) -> tuple[pa.Table, dict[int, str]]:
+        """The rows of this width as text, and the others unsplit, by their number."""
+        odd = {}
+
+        def set_aside(row: arrow_csv.InvalidRow) -> str:
+            odd[row.number - 1] = row.text or "\n"
+            return "skip"
+
+        data, names = text.encode(), [*map(str, range(width))]
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            # Rows are numbered only on one thread.
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            arrow_csv.ParseOptions(
+                delimiter=self.delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
         )
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError(
-            "The file is not text; pass CSV, TSV, .npy, .parquet or .xlsx, or --encoding."
-        )
-    return text.replace("\ufeff", "").rstrip("\x1a")
+        return table, odd
+
+    def _count_lines_in_cells(self, body: Body, shape: Shape) -> None:
+        """A cell of several lines is a note, unless those are rows that a stray mark swallowed."""
+        extra = np.zeros(len(body), np.intp)
+        for text in body.texts:
+            breaks = pc.count_substring(text, "\n").fill_null(0).to_numpy()
+            for row in np.flatnonzero(breaks).tolist():
+                for inner in text[row].as_py().split("\n")[1:]:
+                    cells = inner.replace('"', "").split(self.delimiter)
+                    numbers, words = shape.split(Row(0, cells))
+                    if len(cells) == shape.width and numbers and not words:
+                        raise _unclosed(int(body.lines[row] + extra[:row].sum()))
+            extra += breaks
+        body.lines += extra.cumsum() - extra
 
 
-def _split(text: str, delimiter: str, skipped: int) -> list[Row]:
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    found = []
-    line = 1
-    try:
-        for cells in reader:
-            if reader.line_num > line + _LONGEST_CELL:
-                raise csv.Error("a quotation mark is not closed")
-            found.append(Row(line + skipped, [*cells]))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"Line {line}: {error}; correct it, or pass --delimiter.") from None
-    return found
+def _unclosed(line: int) -> ValueError:
+    return ValueError(f"Line {line}: a quotation mark is not closed; correct it.")
 
 
-def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """The separator that splits most lines alike."""
-    body = lines[len(lines) // 5 :][:_SNIFFED_LINES]  # Away from any titles.
-    for delimiter in "\t;|, ":
-        split = [
-            next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-            for line in body
-        ]
-        widths = Counter(map(len, split))
-        spaced_thousands = delimiter == " " and decimal and all(map(is_number, body))
-        if widths[1] > len(split) / 2 or spaced_thousands:
-            continue
-        numbers = [line for line in body if line.strip().lower() not in MISSING]
-        if delimiter != "," or not all(map(_COMMA_NUMBER.fullmatch, numbers)):
-            return delimiter
-        # Lines such as 12,5 are two columns or one number. A header tells which.
-        names = [
-            line
-            for line in lines[:_HEADER_LINES]
-            if not _COMMA_NUMBER.fullmatch(line) and line.strip().lower() not in MISSING
-        ]
-        header = next(csv.reader(names[-1:]), [])
-        if decimal == "," or len(header) == 1:
-            return _ONE_COLUMN
-        if decimal == "." or header or widths[2] == 0:
-            return ","
-        raise ValueError(
-            f"{numbers[0].strip()!r} may be one number or two columns; "
-            "pass --decimal , or --delimiter ,"
-        )
-    return _ONE_COLUMN
-
-
-def rows(text: str, options: ReadOptions) -> list[Row]:
-    delimiter, skip = options.delimiter, options.skip_rows
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # As Excel writes it.
-        delimiter, skip = delimiter or declared[1], max(skip, 1)
-    lines = lines[skip:]
-    filled = [line for line in lines if line.strip() and not line.startswith("# ")]
-    delimiter = _NAMED.get(delimiter or "", delimiter)
-    if delimiter is not None and len(delimiter) != 1:
-        raise ValueError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
-    try:
-        delimiter = delimiter or _delimiter(filled, options.decimal)
-    except csv.Error as error:
-        raise ValueError(f"The file is not a table: {error}.") from None
-    # A comment stays in one cell, unless it is the header as NumPy writes it.
-    lines = [re.sub(r"^# (?=\S)", "#", line) for line in lines]
-    return _split("\n".join(lines), delimiter, skip)
+def _store_long_numbers(body: Body) -> None:
+    """Only columns with many decimals, whose text can hold no doubt and is no label."""
+    nothing = nulls(len(body))
+    for at, text in enumerate(body.texts):
+        first = text[0].as_py() if len(text) else None
+        if first and len(first) >= _LONG_NUMBER and "." in first and first[-1].isdecimal():
+            if (values := floats(text)) is not None and not np.isnan(values).any():
+                body.texts[at], body.stored[at] = nothing, values

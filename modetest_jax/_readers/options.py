@@ -1,15 +1,7 @@
-"""What a user can say about a file, and what a reader finds in one."""
+"""What a user can say about a file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
-
-Cell = str | int | float
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[Cell]
+from dataclasses import dataclass, fields
 
 
 @dataclass(frozen=True)
@@ -21,6 +13,15 @@ class ReadOptions:
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int = 0
-    skip_footer: int = 0
+    skip_footer: int | None = None
     na: Sequence[str] = ()
     sheet: str | None = None
+    layer: str | None = None
+
+    def allow(self, kind: str, *allowed: str) -> None:
+        """Refuse the flags that cannot apply to this `kind` of file. `--na` applies to all."""
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if option.name not in (*allowed, "na") and value != option.default:
+                flag = ("no-" if value is False else "") + option.name.replace("_", "-")
+                raise ValueError(f"--{flag} does not apply to {kind}; leave it out.")

@@ -1,58 +1,77 @@
-"""A file's columns, and the ways in which commands choose among them."""
+"""A file's columns, by name or number, and notes on how they were read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats
-from modetest_jax._readers.cells import MISSING, parse_column
-from modetest_jax._readers.options import Cell
-from modetest_jax._samples.conversion import to_floats
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._readers.cells import Row
+from modetest_jax._readers.columns import Cells, Stored, as_missing
+from modetest_jax._wording import plural
 
 _LISTED = 20
 
 
-class Column(NamedTuple):
-    name: str
-    values: Floats
-    counts: Floats | None
-    edges: Floats | None = None  # With them, `values` are the bins' centres.
+def listing(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
+
+
+def spans(lines: Sequence[int] | Indices) -> str:
+    """Increasing line numbers, as in "lines 1-3, 7"."""
+    numbers = np.asarray(lines)
+    breaks = np.flatnonzero(np.diff(numbers) > 1)
+    firsts, lasts = numbers[np.append(0, breaks + 1)], numbers[np.append(breaks, -1)]
+    pairs = zip(firsts[:_LISTED], lasts[:_LISTED], strict=True)
+    shown = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in pairs)
+    more = " and more" if len(firsts) > _LISTED else ""
+    return f"{'line' if len(numbers) == 1 else 'lines'} {shown}{more}"
+
+
+def note_lines(
+    notes: list[str],
+    noun: str,
+    lines: Sequence[int] | Indices,
+    where: str = "",
+    verb: str = "Skipped",
+) -> None:
+    if len(lines):
+        notes.append(f"{verb} {plural(len(lines), noun)} {where}".strip() + f" ({spans(lines)}).")
 
 
 @dataclass
 class Sheet:
-    names: list[str]
-    columns: Sequence[Sequence[Cell] | np.ndarray] | np.ndarray
-    numeric: list[int]
+    names: Sequence[str]  # "" where the file gives none.
+    columns: Sequence[Cells]
     notes: list[str] = field(default_factory=list)
-    lines: Sequence[int] = range(1, 2**62)
-    decimal: str | None = None
-    usual_marks: set[str] = field(default_factory=set)
-    missing: frozenset[str] = MISSING
-    above: Sequence[list[Cell]] = ()  # The rows over the data, any of which may hold the names.
+    lines: Indices | None = None  # Of each row, in a file that has lines.
+    aliases: Sequence[Sequence[str]] = ()  # Other rows of names.
+    unusable: Row | None = None  # A heading whose words do not match the columns.
+    label_columns: Sequence[int] = ()  # Those that the format says are no data.
+    matrix: UserObject = None  # All the columns, if they are one array or an AnnData.
+    row_names: Sequence[str] | None = None  # Of a matrix.
+    na: Sequence[str] = ()
+    is_one_line: bool = False  # Its one column was a row in the file.
 
     @classmethod
-    def from_columns(cls, columns: dict[str, np.ndarray]) -> "Sheet":
-        numeric = [at for at, column in enumerate(columns.values()) if column.dtype.kind in "iuf"]
-        return cls(list(columns), list(columns.values()), numeric)
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Sheet":
+        return cls(list(arrays), [Stored(name, array) for name, array in arrays.items()])
 
-    def _listing(self, columns: Sequence[int]) -> str:
-        listing = ", ".join(repr(self.names[column]) for column in columns[:_LISTED])
-        if len(columns) > _LISTED:
-            listing += f" and {len(columns) - _LISTED:,} more"
-        return listing
+    def name(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def listing(self, columns: Sequence[int]) -> str:
+        return listing([repr(self.name(column)) for column in columns])
 
     def find(self, wanted: str) -> int:
-        headers: list[Sequence[Cell]] = [self.names, *self.above]
         for fold in (str, str.casefold):
-            for names in headers:
-                found = [
-                    at for at, name in enumerate(names) if fold(str(name)) == fold(wanted.strip())
-                ]
+            sought = fold(wanted.strip())
+            for names in (self.names, *self.aliases):
+                found = [at for at, name in enumerate(names) if fold(name) == sought]
                 if len(found) > 1:
-                    numbers = ", ".join(str(at + 1) for at in found)
+                    numbers = listing([str(at + 1) for at in found])
                     raise ValueError(
                         f"Columns {numbers} are all named {wanted!r}; pass its number."
                     )
@@ -60,101 +79,22 @@ class Sheet:
                     return found[0]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
-        raise ValueError(
-            f"There is no column {wanted!r}; the file has {self._listing(range(len(self.names)))}."
-        )
+        if self.unusable is not None:
+            raise ValueError(
+                f"Line {self.unusable.line} has {plural(len(self.unusable.cells), 'name')} but "
+                f"the rows have {plural(len(self.names), 'field')}; pass the column's number, "
+                "or quote the names that hold spaces."
+            )
+        everything = self.listing(range(len(self.names)))
+        raise ValueError(f"There is no column {wanted!r}; the file has {everything}.")
 
     def values(self, column: int) -> Floats:
-        cells = self.columns[column]
-        if isinstance(cells, np.ndarray) and cells.dtype != object:
-            return to_floats(cells, f"Column {self.names[column]!r}")
-        cells = ["" if str(cell).lower() in self.missing else cell for cell in cells]
-        return parse_column(cells, self.lines, self.names[column], self.decimal, self.usual_marks)
+        return as_missing(self.columns[column].values(), self.na)
 
-    def labels(self, wanted: str) -> np.ndarray:
-        labels = np.array([str(cell) for cell in self.columns[self.find(wanted)]])
-        if (labels == "").any():
-            raise ValueError(
-                f"Line {self.lines[labels.tolist().index('')]} has no label in {wanted!r}."
-            )
-        return labels
-
-    def single_column(
-        self, wanted: list[str] | None, counts: str | None, besides: str | None = None
-    ) -> Column:
-        """The one column to test."""
-        taken = [self.find(name) for name in (counts, besides) if name is not None]
-        chosen = (
-            [*map(self.find, wanted)] if wanted else [c for c in self.numeric if c not in taken]
-        )
-        if not chosen:
-            raise ValueError("The file has no column of numbers to test.")
-        if len(chosen) > 1:
-            raise ValueError(f"Pass one --column; the numeric columns are {self._listing(chosen)}.")
-        return Column(
-            self.names[chosen[0]],
-            self.values(chosen[0]),
-            None if counts is None else self.values(taken[0]),
-        )
-
-    def histogram(self, counts: str, edges: list[str]) -> Column:
-        """`edges` are a column of edges, a column for each side, or the edges themselves."""
-        at = self.find(counts)
-        heights = self.values(at)
-        if len(edges) > 2:
-            try:
-                cuts = np.array(edges, float)
-            except ValueError:
-                raise ValueError(
-                    "--edges takes one or two columns, or a list of numbers."
-                ) from None
-        elif len(edges) == 2:
-            lower, upper = (self.values(self.find(name)) for name in edges)
-            if not np.allclose(lower[1:], upper[:-1], rtol=1e-9, atol=0):
-                raise ValueError(
-                    f"Each bin must start where the last ends, but {edges[0]!r} and {edges[1]!r} "
-                    "do not meet; a class such as 20 to 24 in whole years ends at 25."
-                )
-            cuts = np.append(lower, upper[-1:])
-        else:
-            cuts = self.values(self.find(edges[0]))
-            if not np.isnan(heights[-1]):
-                raise ValueError(
-                    "With one column of edges, the last row closes the last bin and has no count."
-                )
-            heights = heights[:-1]
-        return Column(self.names[at], (cuts[1:] + cuts[:-1]) / 2, heights, cuts)
-
-    def samples(self, wanted: list[str] | None, by_row: bool) -> tuple[list[str], np.ndarray]:
-        """The samples' names, and the matrix of the chosen or the numeric columns."""
-        chosen = [*map(self.find, wanted)] if wanted else self.numeric
-        if not chosen:
-            raise ValueError("The file has no column of numbers to test.")
-        others = sorted(set(range(len(self.names))) - set(self.numeric))
-        if isinstance(self.columns, np.ndarray) and not wanted:
-            matrix = self.columns.T  # It may be memory-mapped, so it is not copied.
-        else:
-            matrix = np.stack(
-                [self._values_or_nan(c, by_row or len(chosen) == 1) for c in chosen]
-            ).T
-        names: Iterable[object]
-        if by_row:
-            names = self.columns[others[0]] if others else range(1, len(matrix) + 1)
-            others = others[1:]
-        else:
-            names = [self.names[column] for column in chosen]
-        if others and not wanted:
-            self.notes.append(
-                f"Left out the columns that are not numeric data: {self._listing(others)}."
-            )
-        return [str(name) for name in names], matrix
-
-    def _values_or_nan(self, column: int, needed: bool) -> Floats:
-        """One bad column does not stop the others."""
-        try:
-            return self.values(column)
-        except ValueError as error:
-            if needed or "--decimal" in str(error):
-                raise
-            self.notes.append(f"Not tested: {error}")
-            return np.full(len(self.columns[column]), np.nan)
+    def groups(self, column: int) -> np.ndarray:
+        labels = self.columns[column].labels()
+        if "" in labels:
+            row = labels.index("")
+            place = f"Row {row + 1}" if self.lines is None else f"Line {self.lines[row]}"
+            raise ValueError(f"{place} has no label in {self.name(column)!r}.")
+        return np.array(labels)

@@ -1,7 +1,7 @@
 """Numbered samples that can be read a block at a time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,19 @@ from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._samples.conversion import to_floats
 
+Read = Callable[[Indices], Floats]  # From increasing positions to `Block.values`.
+Keep = Callable[[UserObject], UserObject]  # Computes a Dask value, here or on a cluster.
+Panels = Callable[[Indices, Keep], Iterator[tuple[Indices, Read]]]
+
+
+def compute_here(lazy: UserObject) -> UserObject:
+    return lazy.compute()
+
 
 class Block(NamedTuple):
     """Some samples of a source, as they were given."""
 
-    values: Floats  # (rows, longest), padded with NaN. A Dask source gives a lazy array.
+    values: Floats  # (rows, longest), padded with NaN. It is lazy if a cluster keeps it.
     lengths: Indices
     positions: Indices  # In the source. A sample's random numbers depend on its position.
     counts: Floats | None = None  # How often each of `values` occurs; `lengths` are the totals.
@@ -25,16 +33,37 @@ class Block(NamedTuple):
         return self._replace(values=np.array(to_floats(self.values)))
 
 
+class Axes(NamedTuple):
+    """The names and coordinates of a batch's dimensions."""
+
+    dims: tuple[Hashable, ...]
+    coords: Mapping[Hashable, UserObject]
+    by_group: bool = False  # The last is a column of the frame, whose index is then the first.
+
+
 @dataclass(frozen=True)
 class Source:
     shape: tuple[int, ...]  # Of the results; () for one sample.
     lengths: Indices
-    read: Callable[[Indices], Floats]  # From positions to `Block.values`.
+    read: Read
     labels: UserObject = None
     unreadable: Indices = field(default_factory=lambda: np.empty(0, np.intp))
-    lazy: bool = False
-    read_counts: Callable[[Indices], Floats] | None = None
+    read_counts: Read | None = None
     edges: Floats | None = None
+    axes: Axes | None = None
+    # Where reading a few samples costs as much as reading many, it loads many at a time.
+    in_panels: Panels | None = None
+
+    @classmethod
+    def of_panels(cls, shape: tuple[int, ...], lengths: Indices, in_panels: Panels) -> "Source":
+        def read(positions: Indices) -> Floats:
+            values = np.full((len(positions), lengths[positions].max()), np.nan)
+            for rows, read_panel in in_panels(positions, compute_here):
+                part = read_panel(rows)
+                values[np.searchsorted(positions, rows), : part.shape[1]] = part
+            return values
+
+        return cls(shape, lengths, read, in_panels=in_panels)
 
     @property
     def alone(self) -> bool:
@@ -43,6 +72,33 @@ class Source:
     @property
     def size(self) -> int:
         return len(self.lengths)
+
+    def panels(self, positions: Indices, keep: Keep) -> Iterator[tuple[Indices, "Source"]]:
+        """Parts of `positions`, each with a source that reads its blocks cheaply."""
+        if self.in_panels is None:
+            yield positions, self
+        elif len(positions):
+            for rows, read in self.in_panels(positions, keep):
+                yield rows, replace(self, read=read, in_panels=None)
+
+    def changed(self, change: Callable[[Floats, Indices], Floats]) -> "Source":
+        """With `change(values, positions)` applied to each block as it is read."""
+
+        def after(read: Read) -> Read:
+            def changed_read(positions: Indices) -> Floats:
+                values = read(positions)
+                if isinstance(values, np.ndarray):
+                    return change(values, positions)
+                from dask.delayed import delayed
+
+                return delayed(change)(values, positions)
+
+            return changed_read
+
+        def in_panels(positions: Indices, keep: Keep) -> Iterator[tuple[Indices, Read]]:
+            return ((rows, after(part.read)) for rows, part in self.panels(positions, keep))
+
+        return replace(self, read=after(self.read), in_panels=self.in_panels and in_panels)
 
     def block(self, positions: Indices) -> Block:
         if len(positions) == 0:

@@ -18,6 +18,11 @@ def is_frame(x: object) -> bool:
     return hasattr(x, "columns") and hasattr(x, "to_numpy")
 
 
+def is_sparse(x: object) -> bool:
+    """SciPy's kinds, and those of the package `sparse`."""
+    return hasattr(x, "todense") and hasattr(x, "nnz")
+
+
 def check_dtype(dtype: np.dtype, name: str) -> None:
     # JAX's bfloat16 has kind "V".
     if dtype.kind not in "biuf" and dtype.name != "bfloat16":
@@ -34,22 +39,42 @@ def _to_float(value: object, name: str) -> float:
     return float(value)
 
 
+def _check_apart(low: int, high: int, name: str) -> None:
+    if max(-low, high) > _LARGEST_EXACT and 0 < high - low < _NARROW_RANGE:
+        raise ValueError(
+            f"{name} holds integers too large to tell apart in float64; subtract {low} first."
+        )
+
+
+def _from_polars(column: UserObject, name: str) -> UserObject:
+    """NumPy has no integers of 128 bits."""
+    if not str(column.dtype).endswith("Int128"):
+        return column
+    _check_apart(column.min() or 0, column.max() or 0, name)
+    return column.cast(float)
+
+
 def to_floats(x: UserObject, name: str = "x") -> Floats:
     """May return `x` itself, so callers must not write to the result."""
     if isinstance(x, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(x), np.nan, to_floats(x.filled(0), name))
+    if is_sparse(x):
+        x = x.todense()
+    if (
+        hasattr(x, "__dask_graph__") and x.__dask_graph__() is not None
+    ):  # NumPy would drop its mask.
+        return to_floats(x.compute(), name)
+    if hasattr(x, "null_count") and hasattr(x, "dtype"):
+        x = _from_polars(x, name)
     if is_frame(x) and not hasattr(x, "iloc"):
         # Polars would turn dates into numbers to fit the other columns.
         if not all(dtype.is_numeric() or str(dtype) == "Boolean" for dtype in x.dtypes):
             raise TypeError(NOT_NUMERIC.format(name=name, found="columns of other types"))
+        x = x.with_columns([_from_polars(column, name) for column in x.get_columns()])
     array = np.asarray(x)
     if array.dtype == object:
         return np.array([_to_float(value, name) for value in array.flat]).reshape(array.shape)
     check_dtype(array.dtype, name)
     if array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size:
-        low, high = int(array.min()), int(array.max())
-        if max(-low, high) > _LARGEST_EXACT and 0 < high - low < _NARROW_RANGE:
-            raise ValueError(
-                f"{name} holds integers too large to tell apart in float64; subtract {low} first."
-            )
+        _check_apart(int(array.min()), int(array.max()), name)
     return array.astype(np.float64, copy=False)

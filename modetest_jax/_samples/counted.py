@@ -17,8 +17,8 @@ def counted(values: Source, counts: Source) -> Source:
     """Samples in which each value is repeated; one set of values may serve many of counts."""
     shared = values.alone
     same = shared or values.shape == counts.shape
-    if not same or (values.lengths != counts.lengths).any() or values.lazy or counts.lazy:
-        raise ValueError("counts must be an in-memory array with one count for each value of x.")
+    if not same or (values.lengths != counts.lengths).any() or values.in_panels:
+        raise ValueError("counts must have one count for each value of x, which is in memory.")
 
     def read_counts(positions: Indices) -> Floats:
         block = counts.read(positions)
@@ -32,7 +32,9 @@ def counted(values: Source, counts: Source) -> Source:
     for positions in counts.split(np.arange(counts.size), _COUNTS_AT_ONCE, _HISTOGRAMS_AT_ONCE):
         totals[positions] = _totals(read_counts(positions))
     labels = counts.labels if values.labels is None else values.labels
-    return Source(counts.shape, totals, read, labels, values.unreadable, read_counts=read_counts)
+    return Source(
+        counts.shape, totals, read, labels, values.unreadable, read_counts, axes=counts.axes
+    )
 
 
 def _totals(counts: Floats) -> Floats:

@@ -9,6 +9,7 @@ from modetest_jax._samples import tied
 from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.normalised import look_normalised
 from modetest_jax._samples.prepared import Findings, Prepared
 from modetest_jax._samples.status import Problem
 
@@ -43,6 +44,10 @@ def prepare(block: Block, cleaning: Cleaning) -> Prepared:
         rows = np.flatnonzero(has_ties & found.status.usable)
         if len(rows):
             tied.read_values(found, rows, first[rows], given[rows])
+            if cleaning.for_a_test:
+                found.status.in_normalised[:] = look_normalised(
+                    given, found.findings.spike_share > 0
+                )
 
     found.status.refuse(n < cleaning.fewest_values, Problem.TOO_FEW, cleaning.fewest_values)
     found.require_room(cleaning.k)

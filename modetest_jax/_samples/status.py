@@ -73,6 +73,7 @@ class Status(NamedTuple):
     spike_values: Floats  # (rows, MOST_SPIKES): spikes that were tested with the rest.
     spike_shares: Floats  # (rows, MOST_SPIKES); 0 where there is none.
     normalised: Mask  # A spike at 0 among fractions, as normalised counts have.
+    in_normalised: Mask  # It is part of a matrix that looks normalised.
     dependent: Mask  # It has runs, but rounding explains its ties, so it was tested.
     heaped: Floats  # The width of the cells that heaping called for, or 0.
 
@@ -80,8 +81,9 @@ class Status(NamedTuple):
     def blank(cls, size: int) -> "Status":
         spikes = np.zeros((size, MOST_SPIKES))
         problem, figure = np.zeros(size, np.int8), np.zeros(size, np.int16)
-        normalised, dependent = np.zeros((2, size), bool)
-        return cls(problem, figure, spikes, spikes.copy(), normalised, dependent, np.zeros(size))
+        normalised, in_normalised, dependent = np.zeros((3, size), bool)
+        flags = normalised, in_normalised, dependent
+        return cls(problem, figure, spikes, spikes.copy(), *flags, np.zeros(size))
 
     @property
     def usable(self) -> Mask:

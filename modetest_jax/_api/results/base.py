@@ -12,13 +12,17 @@ from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._extras import needing
+from modetest_jax._samples.blocks import Axes
 from modetest_jax._samples.status import OK
 from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 SHOWN = 10  # Rows or names in a summary.
+
+_LIST_DIMS = {"modes": "mode", "shares": "mode", "antimodes": "antimode", "pvalues": "test"}
 
 _CELLS = {
     "rounded": "The data are rounded to {:.6g}; the test allows for it",
@@ -33,6 +37,7 @@ _FINER = ", and finer modes cannot be seen."
 class Result:
     status: str | Texts
     labels: UserObject = None
+    _axes: Axes | None = None
 
     @property
     def _single(self) -> bool:
@@ -60,10 +65,31 @@ class Result:
         with needing("pandas"):
             import pandas as pd
         index = self.labels
-        if np.ndim(self.status) > 1:
+        if index is None and np.ndim(self.status) > 1:
             index = pd.MultiIndex.from_product([range(size) for size in np.shape(self.status)])
         columns = {name: self._flat(column) for name, column in self._columns().items()}
-        return pd.DataFrame(columns, index=index)
+        frame = pd.DataFrame(columns, index=index)
+        if self._axes is not None and self._axes.by_group:
+            return frame.reset_index(level=1, allow_duplicates=True)
+        return frame
+
+    def to_xarray(self) -> "xr.Dataset":
+        """A variable for each column of `to_frame`, on the input's other dimensions.
+
+        Lists, such as the modes, have one more dimension, and are padded with NaN.
+        """
+        with needing("xarray"):
+            import xarray as xr
+        rank = np.ndim(self.status)
+        names = ("sample",) if rank == 1 else tuple(f"dim_{number}" for number in range(rank))
+        plain = Axes(names, {} if self.labels is None else {"sample": np.asarray(self.labels)})
+        dims, coords, _ = self._axes or plain
+        variables = {}
+        for name, column in self._columns().items():
+            values = np.asarray(column)
+            own = dims if values.ndim == rank else (*dims, _LIST_DIMS[name])
+            variables[name] = own, values.astype(str) if values.dtype == object else values
+        return xr.Dataset(variables, coords)
 
     def _flagged(self) -> list[str]:
         count = int(np.sum(self.status != OK))

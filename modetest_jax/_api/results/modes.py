@@ -134,6 +134,7 @@ def locations_result(located: Located, source: Source) -> ModeLocations:
     return ModeLocations(
         status=report(located.findings.status, source),
         labels=source.labels,
+        _axes=source.axes,
         modes=_lists(places.modes, source),
         antimodes=_lists(places.antimodes, source),
         mode_density=_lists(places.mode_density, source),

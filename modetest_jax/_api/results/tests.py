@@ -182,6 +182,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
     return ModeTestResult(
         status=report(findings.status, source),
         labels=source.labels,
+        _axes=source.axes,
         n=shaped(findings.n, source),
         resolution=shaped(findings.resolution, source),
         cells=shaped(cell_names(findings.cells), source),

@@ -1,0 +1,138 @@
+"""From a command's flags to the samples that it tests, with an account of what was read."""
+
+import dataclasses
+from argparse import Namespace
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax import datasets
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats
+from modetest_jax._readers import choice
+from modetest_jax._readers.choice import Column
+from modetest_jax._readers.columns import as_missing
+from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.sheet import Sheet, note_lines
+from modetest_jax._readers.transforms import Transform
+from modetest_jax._samples.annotated import Annotated
+from modetest_jax._samples.blocks import Source
+from modetest_jax._samples.conversion import is_sparse, to_floats
+from modetest_jax._samples.sources import as_source
+from modetest_jax._wording import plural
+
+_VALUES_AT_ONCE = 2**22  # A memory-mapped matrix must not be expanded whole.
+
+
+class Account(NamedTuple):
+    """The fields are keys of the JSON output."""
+
+    column: str
+    skipped_cells: int
+    notes: list[str]
+
+
+def _sheet(args: Namespace) -> Sheet:
+    options = ReadOptions(
+        **{f.name: getattr(args, f.name) for f in dataclasses.fields(ReadOptions)}
+    )
+    if args.dataset:
+        options.allow("--dataset")
+        sheet = Sheet.from_arrays({args.dataset: datasets.load(args.dataset)})
+        return dataclasses.replace(sheet, na=options.na)
+    from modetest_jax._readers.formats import read_sheet  # Late, since it loads Arrow.
+
+    return read_sheet(args.file, options)
+
+
+def _note_missing(sheet: Sheet, values: Floats) -> int:
+    rows = np.flatnonzero(np.isnan(values))
+    if sheet.lines is not None:
+        note_lines(sheet.notes, "missing cell", sheet.lines[rows])
+    elif len(rows):
+        sheet.notes.append(f"Skipped {plural(len(rows), 'missing cell')}.")
+    return len(rows)
+
+
+def read_one(args: Namespace) -> tuple[Column, Account]:
+    transform = Transform.checked(args.transform, args.cofactor)
+    if args.edges is not None and (args.counts is None or args.column):
+        raise ValueError("--edges needs --counts, and takes no --column.")
+    sheet = _sheet(args)
+    if args.edges is None:
+        name, values, counts, edges = choice.one_column(sheet, args.column, args.counts)
+        values = transform(values)
+    else:
+        name, _, counts, cuts = choice.histogram(sheet, args.counts, args.edges)
+        assert cuts is not None
+        edges = transform(cuts)
+        values = (edges[1:] + edges[:-1]) / 2
+    missing = _note_missing(sheet, values)
+
+    read = plural(len(values) - missing, "value" if edges is None else "bin")
+    read = f"Read {read}{'' if counts is None else ' with counts'} from the column {name!r}"
+    scale = f", and tested {transform.of('x')}" if transform.name else ""
+    account = Account(name, missing, [f"{read}{scale}.", *sheet.notes])
+    return Column(transform.of(name), values, counts, edges), account
+
+
+def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
+    transform = Transform.checked(args.transform, args.cofactor)
+    if args.size_factors is not None and (args.rows or transform.name or args.na):
+        raise ValueError(
+            "--size-factors takes raw counts by column: no --rows, --transform or --na."
+        )
+    if args.counts is not None and args.groups is None:
+        raise ValueError("screen takes --counts only with --groups.")
+    sheet = _sheet(args)
+    if isinstance(sheet.matrix, Annotated):
+        source = _genes(sheet, args, seed)
+    elif args.groups is not None:
+        source = _groups(sheet, args)
+    else:
+        source = _rows_or_columns(sheet, args, seed)
+    if transform.name:
+        sheet.notes.append(f"Tested {transform.of('x')}.")
+    na = sheet.na
+    return source.changed(lambda values, _: transform(as_missing(values, na))), sheet.notes
+
+
+def _genes(sheet: Sheet, args: Namespace, seed: int) -> Source:
+    if args.rows or args.counts is not None or args.labels is not None:
+        raise ValueError("An .h5ad file's samples are its genes: no --rows, --counts or --labels.")
+    data = sheet.matrix
+    if args.column:
+        genes = [*map(sheet.find, args.column)]
+        matrix = np.stack([sheet.values(gene) for gene in genes], axis=1)
+        data = Annotated(matrix, data.obs, data.var.iloc[genes])
+    return as_source(data, groups=args.groups, size_factors=args.size_factors, seed=seed)
+
+
+def _groups(sheet: Sheet, args: Namespace) -> Source:
+    if args.size_factors is not None or args.labels is not None:
+        raise ValueError("In a table, --groups takes neither --size-factors nor --labels.")
+    groups = sheet.find(args.groups)
+    name, values, counts, _ = choice.one_column(sheet, args.column, args.counts, groups)
+    sheet.notes.insert(0, f"They are the column {name!r}, by {sheet.name(groups)!r}.")
+    _note_missing(sheet, values)
+    return as_source(values, counts=counts, groups=sheet.groups(groups))
+
+
+def _rows_or_columns(sheet: Sheet, args: Namespace, seed: int) -> Source:
+    by_row = args.rows and not sheet.is_one_line
+    depth = None if args.size_factors is None else sheet.find(args.size_factors)
+    names, matrix, columns = choice.many_samples(sheet, args.column, by_row, args.labels, depth)
+    which = "rows, across the columns" if by_row else "columns"
+    sheet.notes.insert(0, f"They are the {which} {sheet.listing(columns)}.")
+    if missing := _count_missing(matrix, sheet):
+        sheet.notes.append(f"Skipped {plural(missing, 'missing cell')}.")
+    factors = None if depth is None else sheet.values(depth)
+    source = as_source(matrix, int(by_row), size_factors=factors, seed=seed)
+    return dataclasses.replace(source, labels=names)
+
+
+def _count_missing(matrix: UserObject, sheet: Sheet) -> int:
+    cells = matrix.data[:, None] if is_sparse(matrix) else matrix
+    rows = max(1, _VALUES_AT_ONCE // cells.shape[1])
+    parts = (to_floats(cells[start : start + rows]) for start in range(0, len(cells), rows))
+    return sum(int(np.isnan(as_missing(part, sheet.na)).sum()) for part in parts)

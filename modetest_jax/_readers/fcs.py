@@ -1,0 +1,50 @@
+"""Flow cytometry's FCS files, through FlowIO."""
+
+import os
+from typing import BinaryIO
+
+import numpy as np
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats
+from modetest_jax._extras import needing
+from modetest_jax._readers.columns import Stored
+from modetest_jax._readers.sheet import Sheet
+from modetest_jax._readers.transforms import Transform
+from modetest_jax._samples.channels import channel_names, channels
+
+SIGNATURES = (b"FCS2.0", b"FCS3.")
+
+
+def _open(stream: BinaryIO) -> UserObject:
+    with needing("flowio"):
+        import flowio
+    try:
+        return flowio.FlowData(stream)
+    except Exception as error:  # A damaged file can fail anywhere in FlowIO's parser.
+        raise ValueError(f"Cannot read the FCS file: {error}") from None
+
+
+def read_sheet(stream: BinaryIO) -> Sheet:
+    data = _open(stream)
+    names = channel_names(data)
+    events = np.asarray(data.as_array())
+    columns = [Stored(name, column) for name, column in zip(names, events.T, strict=True)]
+    time = [] if data.time_index is None else [data.time_index]
+    return Sheet(names, columns, aliases=[data.pnn_labels, data.pns_labels], label_columns=time)
+
+
+def read_fcs(
+    path: str | os.PathLike[str], *, transform: str | None = None, cofactor: float | None = None
+) -> dict[str, Floats]:
+    """The events of each channel but time, named as in "PE-A (CD4)". It needs FlowIO.
+
+    Gains and logarithmic amplifiers are allowed for. No compensation is applied.
+
+    Args:
+        transform: "arcsinh", "log", "log10" or "log1p".
+        cofactor: For "arcsinh", which is of x / cofactor. The default is 150.
+    """
+    scale = Transform.checked(transform, cofactor)
+    with open(path, "rb") as stream:
+        return {name: scale(values) for name, values in channels(_open(stream)).items()}

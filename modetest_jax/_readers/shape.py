@@ -1,0 +1,81 @@
+"""What a table's rows are like, judged away from its top."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from modetest_jax._readers.cells import Row, column_unit, decimal_marks, unit_of
+
+_JUDGED_ROWS, _JUDGED_COLUMNS = 100, 60
+_ELEMENT = re.compile("N[ad]")  # As a heading, not a spelling of missing.
+
+
+def pattern_of(label: str) -> str:
+    """S1 and S20 have one pattern."""
+    return re.sub(r"\d+", "9", label)
+
+
+@dataclass(frozen=True)
+class Shape:
+    rows: list[Row]  # Those that it was judged from.
+    width: int  # The usual number of fields.
+    first: int  # The first column that holds anything.
+    units: dict[int, str]  # Of the numeric columns, among the first few.
+    patterns: dict[int, set[str]]  # Of the labels in the other columns.
+    marks: frozenset[str]  # Decimal ones.
+    missing: frozenset[str]
+
+    @classmethod
+    def of(cls, rows: list[Row], missing: frozenset[str]) -> "Shape":
+        with_values = (at for at in reversed(range(len(rows))) if _has_a_value(rows[at]))
+        rows = rows[: next(with_values, len(rows)) + 1]  # Without any footnotes.
+        later = rows[len(rows) // 2 :]
+        later = later[:: 1 + len(later) // _JUDGED_ROWS]
+        width = Counter(len(row.cells) for row in later).most_common(1)[0][0]
+        units, patterns, numbers = {}, {}, []
+        for column in range(min(max(len(row.cells) for row in later), _JUDGED_COLUMNS)):
+            # A short column ends before the later rows begin.
+            cells = _known(later, column, missing) or _known(rows[1:_JUDGED_ROWS], column, missing)
+            if (unit := column_unit(cells)) is not None:
+                units[column] = unit
+                numbers += [cell.replace(unit, "") for cell in cells]
+            elif cells:
+                patterns[column] = set(map(pattern_of, cells))
+        first = min([*units, *patterns], default=0)
+        return cls(later, width, first, units, patterns, frozenset(decimal_marks(numbers)), missing)
+
+    @property
+    def filled(self) -> int:
+        """The most cells that its rows fill."""
+        return max(row.filled for row in self.rows)
+
+    def split(self, row: Row) -> tuple[list[str], list[str]]:
+        """A row's numbers and its words, in the numeric columns."""
+        numbers: list[str] = []
+        words: list[str] = []
+        for column, unit in self.units.items():
+            cell = row.cells[column] if column < len(row.cells) else ""
+            if cell.lower() not in self.missing or _ELEMENT.fullmatch(cell):
+                (numbers if unit_of(cell) == unit else words).append(cell)
+        return numbers, words
+
+    def has_a_usual_label(self, row: Row) -> bool:
+        """Whether its first label is like those of the data."""
+        for column, patterns in self.patterns.items():
+            label = row.cells[column] if column < len(row.cells) else ""
+            return pattern_of(label) in patterns
+        return False
+
+    @property
+    def has_patterned_start(self) -> bool:
+        """Whether a row that starts with other words stands out."""
+        return self.first in self.units or 2 * len(self.patterns[self.first]) <= len(self.rows)
+
+
+def _has_a_value(row: Row) -> bool:
+    return any(unit_of(cell) is not None for cell in row.cells[:_JUDGED_COLUMNS])
+
+
+def _known(rows: list[Row], column: int, missing: frozenset[str]) -> list[str]:
+    cells = (row.cells[column] for row in rows if column < len(row.cells))
+    return [cell for cell in cells if cell.lower() not in missing]

@@ -1,0 +1,182 @@
+"""AnnData: a matrix of cells by genes, in memory or on disk, with a table for each side."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._arrays import Floats, Indices
+from modetest_jax._extras import needing
+from modetest_jax._samples.arrays import array_source, is_instance
+from modetest_jax._samples.blocks import Axes, Keep, Read, Source
+from modetest_jax._samples.conversion import check_dtype, is_sparse, to_floats
+from modetest_jax._samples.depth import at_common_depth, checked_factors
+
+# From disk, genes are loaded in panels of this many values, and cells in slabs of this many.
+_PANEL_VALUES, _SLAB_VALUES = 2**25, 2**23
+_SPARSE_BOOST = 8  # A sparse panel stays sparse, so it can be this much larger.
+_LISTED = 12
+
+
+class Annotated(NamedTuple):
+    matrix: UserObject
+    obs: UserObject
+    var: UserObject
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.obs), len(self.var)
+
+
+def _absent(what: str, name: object, known: Sequence[object]) -> ValueError:
+    listed = ", ".join(map(repr, known[:_LISTED])) + (", ..." if len(known) > _LISTED else "")
+    return ValueError(f"The AnnData has no {what} {name!r}; it has {listed or 'none'}.")
+
+
+def open_h5ad(path: str | os.PathLike[str], layer: str | None) -> Annotated:
+    """The matrix stays on disk, which a layer of a backed AnnData does not."""
+    with needing("anndata"):
+        import h5py
+        from anndata import io
+    file = h5py.File(path, "r")
+    if "obs" not in file or "var" not in file:
+        raise ValueError(f"{path} is an HDF5 file, but not an .h5ad; convert it with anndata.")
+    places = {name: (f"layers/{name}", "var") for name in file.get("layers", ())}
+    if "raw/X" in file:
+        places.setdefault("raw", ("raw/X", "raw/var"))
+    if layer is not None and layer not in places:
+        raise _absent("layer", layer, list(places))
+    matrix, var = ("X", "var") if layer is None else places[layer]
+    if matrix not in file:
+        raise ValueError(f"The AnnData has no X; pass layer= one of {list(places)}.")
+    stored = file[matrix]
+    if isinstance(stored, h5py.Group):
+        stored = io.sparse_dataset(stored)
+    return Annotated(stored, _table(file["obs"]), _table(file[var]))
+
+
+def _table(stored: UserObject) -> UserObject:
+    import pandas as pd
+    from anndata import io
+
+    if hasattr(stored, "dtype"):  # Early versions of the format have one array of records.
+        table = pd.DataFrame(stored[()]).map(lambda v: v.decode() if isinstance(v, bytes) else v)
+        return table.set_index(table.columns[0])
+    return io.read_elem(stored)
+
+
+def as_annotated(x: UserObject, layer: str | None) -> Annotated | None:
+    if isinstance(x, Annotated):
+        return x
+    if isinstance(x, str | os.PathLike) and str(x).lower().endswith(".h5ad"):
+        return open_h5ad(x, layer)
+    if not is_instance(x, "anndata", "AnnData"):
+        return None
+    if layer is None:
+        if x.X is None:
+            raise ValueError(f"The AnnData has no X; pass layer= one of {list(x.layers)}.")
+        return Annotated(x.X, x.obs, x.var)
+    if layer in x.layers:
+        return Annotated(x.layers[layer], x.obs, x.var)
+    if layer == "raw" and x.raw is not None:
+        return Annotated(x.raw.X, x.obs, x.raw.var)
+    raise _absent("layer", layer, list(x.layers))
+
+
+def _by_cell(data: Annotated, given: UserObject) -> UserObject:
+    """A column of `obs` by its name, or the values themselves."""
+    if not isinstance(given, str):
+        return given
+    if given not in data.obs:
+        raise _absent("obs column", given, list(data.obs))
+    return data.obs[given]
+
+
+def annotated(data: Annotated, groups: UserObject, size_factors: UserObject, seed: int) -> Source:
+    """A sample for each gene, or for each gene in each group."""
+    import pandas as pd
+
+    cells, genes = np.arange(data.shape[0]), data.var.index
+    factors = checked_factors(_by_cell(data, size_factors), len(cells))
+    dim = genes.name or "var"
+    if groups is None:
+        source = _of_cells(data.matrix, cells)
+        if factors is not None:
+            (source,) = at_common_depth([source], [factors], seed)
+        return replace(source, labels=genes, axes=Axes((dim,), {dim: genes.to_numpy()}))
+
+    keys = pd.Series(_by_cell(data, groups))
+    if len(keys) != len(cells) or keys.isna().any():
+        raise ValueError(f"groups must have a label for each of the {len(cells):,} cells.")
+    codes, names = pd.factorize(keys, sort=True)
+    members = [cells[codes == code] for code in range(len(names))]
+    parts = [_of_cells(data.matrix, own) for own in members]
+    if factors is not None:
+        parts = at_common_depth(parts, [factors[own] for own in members], seed)
+    key = groups if isinstance(groups, str) else "group"
+    axes = Axes((dim, key), {dim: genes.to_numpy(), key: np.asarray(names)}, by_group=True)
+    labels = pd.MultiIndex.from_product([genes, names], names=[genes.name, key])
+    return replace(_side_by_side(parts), labels=labels, axes=axes)
+
+
+def _side_by_side(parts: list[Source]) -> Source:
+    count = len(parts)
+
+    def in_panels(positions: Indices, keep: Keep) -> Iterator[tuple[Indices, Read]]:
+        for number, part in enumerate(parts):
+            own = positions[positions % count == number] // count
+            for rows, loaded in part.panels(own, keep) if len(own) else ():
+                yield rows * count + number, partial(_read_among, loaded, count)
+
+    lengths = np.stack([part.lengths for part in parts], axis=1)
+    return Source.of_panels(lengths.shape, lengths.ravel(), in_panels)
+
+
+def _read_among(part: Source, count: int, positions: Indices) -> Floats:
+    return part.read(positions // count)
+
+
+def _of_cells(matrix: UserObject, cells: Indices) -> Source:
+    check_dtype(matrix.dtype, "The AnnData")
+    n_cells, n_genes = matrix.shape
+    lengths = np.broadcast_to(len(cells), n_genes)
+    if isinstance(matrix, np.ndarray):
+        dense = np.asarray(matrix)
+        return Source((n_genes,), lengths, lambda at: to_floats(dense[np.ix_(cells, at)].T))
+    if is_sparse(matrix) or is_instance(matrix, "dask.array", "Array"):
+        return array_source(matrix if len(cells) == n_cells else matrix[cells], 0)
+
+    def in_panels(positions: Indices, _: Keep) -> Iterator[tuple[Indices, Read]]:
+        room = _PANEL_VALUES * (_SPARSE_BOOST if hasattr(matrix, "format") else 1)
+        size = max(1, room // max(n_cells, 1))
+        for genes in np.split(positions, range(size, len(positions), size)):
+            yield genes, partial(_read_panel, array_source(_load(matrix, cells, genes), 0), genes)
+
+    return Source.of_panels((n_genes,), lengths, in_panels)
+
+
+def _read_panel(panel: Source, genes: Indices, positions: Indices) -> Floats:
+    return panel.read(np.searchsorted(genes, positions))
+
+
+def _load(matrix: UserObject, cells: Indices, genes: Indices) -> UserObject:
+    """From disk, without holding much more than is wanted."""
+    from scipy import sparse
+
+    layout = getattr(matrix, "format", "dense")
+    if layout == "csc":
+        return matrix[:, genes][cells]
+    slab = max(1, _SLAB_VALUES // matrix.shape[1])
+    parts = []
+    for own in np.split(cells, np.flatnonzero(np.diff(cells // slab)) + 1):
+        rows = slice(own[0], own[-1] + 1)
+        if layout == "csr":
+            parts.append(matrix[rows][own - own[0]][:, genes])
+        else:
+            stretch = matrix[rows, genes[0] : genes[-1] + 1]
+            parts.append(stretch[np.ix_(own - own[0], genes - genes[0])])
+    return sparse.vstack(parts) if layout == "csr" else np.concatenate(parts)

@@ -1,0 +1,41 @@
+"""xarray's arrays, whose other dimensions and coordinates the results keep."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modetest_jax._arguments import UserObject
+from modetest_jax._samples.arrays import array_source
+from modetest_jax._samples.blocks import Axes, Source
+
+_STACKED = "values of a sample"
+
+
+def labelled(array: UserObject, axis: int | None, dim: UserObject) -> Source:
+    """Samples lie along `dim`, which may be a list of names; or else along `axis`."""
+    import pandas as pd
+
+    if hasattr(array, "data_vars"):
+        array = array.to_dataarray()
+    if dim is None:
+        source = array_source(array.data, axis)
+        along = list(array.dims) if axis is None else [array.dims[axis]]
+    else:
+        along = list(dim) if isinstance(dim, list | tuple) else [dim]
+        if not along or not set(along) <= set(array.dims):
+            raise ValueError(f"dim must be among the dimensions {array.dims}, not {dim!r}.")
+        if len(along) > 1:
+            array, along = array.stack({_STACKED: along}, create_index=False), [_STACKED]
+        source = array_source(array.data, array.dims.index(along[0]))
+
+    dims = tuple(name for name in array.dims if name not in along)
+    others = [name for name, coord in array.coords.items() if set(coord.dims) & set(along)]
+    axes = Axes(dims, array.coords.to_dataset().drop_vars(others).coords)
+    if dim is None or not dims:
+        return replace(source, axes=axes)
+    indexes = [array.indexes.get(name, np.arange(array.sizes[name])) for name in dims]
+    flat = [index.to_flat_index() if hasattr(index, "levels") else index for index in indexes]
+    labels = pd.MultiIndex.from_product(flat, names=dims)
+    return replace(
+        source, axes=axes, labels=labels.get_level_values(0) if len(dims) == 1 else labels
+    )
