@@ -33,7 +33,7 @@ with warnings.catch_warnings():
     table = adata.var.join(result.to_frame())
     print(table.query("rejected")[["mean", "cluster", "qvalue", "status"]])
 
-    figure, axes = plt.subplots(1, 3, figsize=(12, 3), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
     in_a = cluster == "A"
     views = [
         (0, depth[in_a], "at a common depth"),

@@ -59,10 +59,14 @@ def test_the_docs(page, pyplot, tmp_path, monkeypatch):
     [
         ("stamps", "4 modes at"),
         ("expression_screen", "rejected at a false discovery rate"),
+        ("cytometry", "PE-A (CD4): cuts at [1.57 3.77]"),
+        ("single_cells", "gene 0"),
+        ("ensemble", "of 480 grid cells"),
         ("bimodal_projection", "Held-out half, with clusters: p = 0.001"),
     ],
 )
 def test_the_examples(name, expected, pyplot, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [name])
     runpy.run_path(str(oracles.ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out

@@ -1,6 +1,7 @@
 """Flow cytometry's FCS files, through FlowIO."""
 
 import os
+import warnings
 from typing import BinaryIO
 
 import numpy as np
@@ -20,7 +21,13 @@ def _open(stream: BinaryIO) -> UserObject:
     with needing("flowio"):
         import flowio
     try:
-        return flowio.FlowData(stream)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # Some instruments count one byte too many, which harms no event.
+            data = flowio.FlowData(stream, ignore_offset_error=True)
+        if len(data.events or ()) != data.event_count * data.channel_count:
+            raise ValueError("FlowIO cannot decode its events; export it as FCS 3.0 or 3.1")
+        return data
     except Exception as error:  # A damaged file can fail anywhere in FlowIO's parser.
         raise ValueError(f"Cannot read the FCS file: {error}") from None
 

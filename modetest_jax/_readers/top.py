@@ -9,7 +9,7 @@ from modetest_jax._readers.cells import Row, is_censored, is_unit, rough_value
 from modetest_jax._readers.columns import Doubt
 from modetest_jax._readers.shape import Shape, pattern_of
 
-_SLIP = re.compile(r"^[<>~]?[+-]?\d[\d.,]*\S{0,2}$|^\S*\d[.,]\d+$")
+_SLIP = re.compile(r"^[<>~]?[+-]?\d[\d.,]*\S{0,2}$|\d[.,]\d+$")
 _FIGURE = re.compile(r"(^|[ <>~(])[+-]?\d(?!/)")
 _FEWEST_ROWS = 4  # So many rows alike are a table, and not the settings of an instrument.
 _FAR = 3  # Ranges of a column, beyond which a first value may be its name.

@@ -40,11 +40,13 @@ def _absent(what: str, name: object, known: Sequence[object]) -> ValueError:
 def open_h5ad(path: str | os.PathLike[str], layer: str | None) -> Annotated:
     """The matrix stays on disk, which a layer of a backed AnnData does not."""
     with needing("anndata"):
+        import anndata
         import h5py
-        from anndata import io
     file = h5py.File(path, "r")
     if "obs" not in file or "var" not in file:
         raise ValueError(f"{path} is an HDF5 file, but not an .h5ad; convert it with anndata.")
+    if not isinstance(file["obs"], h5py.Group):  # Only anndata itself reads the earliest layout.
+        return _of_anndata(anndata.read_h5ad(path), layer)
     places = {name: (f"layers/{name}", "var") for name in file.get("layers", ())}
     if "raw/X" in file:
         places.setdefault("raw", ("raw/X", "raw/var"))
@@ -55,18 +57,8 @@ def open_h5ad(path: str | os.PathLike[str], layer: str | None) -> Annotated:
         raise ValueError(f"The AnnData has no X; pass layer= one of {list(places)}.")
     stored = file[matrix]
     if isinstance(stored, h5py.Group):
-        stored = io.sparse_dataset(stored)
-    return Annotated(stored, _table(file["obs"]), _table(file[var]))
-
-
-def _table(stored: UserObject) -> UserObject:
-    import pandas as pd
-    from anndata import io
-
-    if hasattr(stored, "dtype"):  # Early versions of the format have one array of records.
-        table = pd.DataFrame(stored[()]).map(lambda v: v.decode() if isinstance(v, bytes) else v)
-        return table.set_index(table.columns[0])
-    return io.read_elem(stored)
+        stored = anndata.io.sparse_dataset(stored)
+    return Annotated(stored, *map(anndata.io.read_elem, (file["obs"], file[var])))
 
 
 def as_annotated(x: UserObject, layer: str | None) -> Annotated | None:
@@ -74,8 +66,10 @@ def as_annotated(x: UserObject, layer: str | None) -> Annotated | None:
         return x
     if isinstance(x, str | os.PathLike) and str(x).lower().endswith(".h5ad"):
         return open_h5ad(x, layer)
-    if not is_instance(x, "anndata", "AnnData"):
-        return None
+    return _of_anndata(x, layer) if is_instance(x, "anndata", "AnnData") else None
+
+
+def _of_anndata(x: UserObject, layer: str | None) -> Annotated:
     if layer is None:
         if x.X is None:
             raise ValueError(f"The AnnData has no X; pass layer= one of {list(x.layers)}.")
