@@ -183,8 +183,8 @@ def kernel():
     from modetest_jax._excess_mass.numba.search import new_work
     from modetest_jax._excess_mass.numba.sweep import sweep
     from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
-    from modetest_jax._excess_mass.numba.vectors import larger, load, store
     from modetest_jax._runtime.loops import register_inner_functions
+    from modetest_jax._runtime.vectors import larger, load, store
 
     register_inner_functions()
     n, calls = 1000, 2000

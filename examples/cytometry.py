@@ -28,7 +28,9 @@ def made_up(path, events=1000):
 path = sys.argv[1] if sys.argv[1:] else made_up("made_up.fcs")
 channels = mt.read_fcs(path, transform="arcsinh", cofactor=150)
 
-figure, axes = plt.subplots(1, len(channels), figsize=(4 * len(channels), 3.6), layout="constrained")
+figure, axes = plt.subplots(
+    1, len(channels), figsize=(4 * len(channels), 3.6), layout="constrained"
+)
 for ax, (name, values) in zip(np.ravel(axes), channels.items(), strict=True):
     found = mt.select_modes(values, method="robust", min_mass=0.005, rng=0)
     gates = found.assign(values)

@@ -8,6 +8,9 @@
 import importlib
 from typing import TYPE_CHECKING
 
+import modetest_jax._forks  # noqa: F401  # It must see every fork.
+from modetest_jax._interrupts import keeping_interrupts as _keeping_interrupts
+
 if TYPE_CHECKING:
     from modetest_jax import calibrations, datasets, functional, simulation
     from modetest_jax._api.measures import count_modes, critical_bandwidth, dip, excess_mass
@@ -71,6 +74,7 @@ _HOMES = {
 }
 
 
+@_keeping_interrupts()
 def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from modetest_jax._interrupts import keeping_interrupts
+
 # A user's container, model or labels: duck-typed, from libraries that need not be installed.
 UserObject: TypeAlias = Any
 Rng: TypeAlias = (
@@ -75,7 +77,8 @@ def checks_names(**advice: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
         @functools.wraps(function)
         def checked(*args: P.args, **kwargs: P.kwargs) -> T:
             check_names(function.__name__, kwargs, known, **advice)
-            return function(*args, **kwargs)
+            with keeping_interrupts():
+                return function(*args, **kwargs)
 
         return checked
 
@@ -157,7 +160,7 @@ def root_seed(rng: Rng) -> int:
     if isinstance(rng, jax.Array):
         if jax.dtypes.issubdtype(rng.dtype, jax.dtypes.prng_key):
             rng = jax.random.key_data(rng)
-        rng = np.asarray(rng).ravel().tolist()
+        rng = np.ravel(jax.device_get(rng)).tolist()
     try:
         return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
     except (TypeError, ValueError) as error:

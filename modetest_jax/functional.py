@@ -15,6 +15,7 @@ from modetest_jax._kde import bandwidth as _bandwidth
 from modetest_jax._kde import direct as _direct
 from modetest_jax._kde import modes as _modes
 from modetest_jax._kde.spectrum import FEWEST_CELLS as _FEWEST_CELLS
+from modetest_jax._runtime.settings import usual_settings as _usual_settings
 
 __all__ = ["count_modes", "critical_bandwidth", "excess_mass", "kde"]
 
@@ -51,6 +52,7 @@ def _finite(x: Array, value: Array, otherwise: float = jnp.nan) -> Array:
     return jnp.where(jnp.isfinite(x).all(), value, otherwise)
 
 
+@_usual_settings()
 def kde(x: _ArrayLike, bandwidth: _ArrayLike, points: _ArrayLike) -> Array:
     """The Gaussian kernel density estimate of the sample `x`, at `points`."""
     x = _sample(x)
@@ -58,6 +60,7 @@ def kde(x: _ArrayLike, bandwidth: _ArrayLike, points: _ArrayLike) -> Array:
     return _direct.derivatives(z, jnp.full_like(x, 1 / len(x)), 0)[0] / bandwidth
 
 
+@_usual_settings()
 def count_modes(
     x: _ArrayLike, bandwidth: _ArrayLike, *, support: _Support = None, grid_size: int | None = None
 ) -> Array:
@@ -73,6 +76,7 @@ def count_modes(
     return _finite(x, jnp.where(fine & (h > 0), count, -1), -1)
 
 
+@_usual_settings()
 def critical_bandwidth(
     x: _ArrayLike, k: int = 1, *, support: _Support = None, grid_size: int | None = None
 ) -> Array:
@@ -97,6 +101,7 @@ def critical_bandwidth(
     return _finite(x, scale * h * (1 - (slope - lax.stop_gradient(slope)) / third))
 
 
+@_usual_settings()
 def excess_mass(x: _ArrayLike, k: int = 1, *, approximate: bool = False) -> Array:
     """The excess mass for `k` modes against `k + 1`.
 

@@ -29,7 +29,7 @@ LAYERS = [
     "_cells",
     "_runtime",
     "_arguments _tidy",
-    "_arrays _extras _files _wording",
+    "_arrays _extras _files _forks _interrupts _wording",
 ]
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 SOURCES = {
@@ -74,14 +74,16 @@ def test_the_back_end_is_chosen_in_one_place():
     assert not files_with(r"backend (==|!=|in) ")
     users = files_with(r"import.*\bnumba\b|numba.* import")
     outside = {path for path in users if not path.startswith("_excess_mass/numba/")}
-    assert outside == {"_excess_mass/backend.py", "_runtime/loops.py"}
+    assert outside == {"_excess_mass/backend.py"} | {
+        f"_runtime/{name}.py" for name in ("loops", "loop_cache", "vectors", "warm_up")
+    }
 
 
 def test_any_stays_at_the_edges():
     assert files_with(r"\bAny\b") == {
         "_arguments.py",
         "_api/reporting.py",
-        "_excess_mass/numba/vectors.py",
+        "_runtime/vectors.py",
     }
 
 

@@ -45,22 +45,19 @@ def find_plain(x: Floats, first: Mask, given: Floats) -> Plain:
             steps < _MOST_STEPS
         )
 
-        def pairs_at(distance: int) -> Floats:
-            total = np.zeros(size)
-            for shift in range(1, distance + 1):
-                apart = np.round(np.roll(points, -shift) - points) == distance
-                total += by_row(
-                    counts * np.roll(counts, -shift) * apart * (np.roll(row, -shift) == row)
-                )
-            return total
-
+        # Steps to the next value, which are inf from one row to another.
+        ahead = np.round(gaps / step[row])
+        with_next, with_second = counts * np.roll(counts, -1), counts * np.roll(counts, -2)
+        adjacent = by_row(with_next * (ahead == 1))
+        two_apart = by_row(
+            with_next * (ahead == 2) + with_second * (ahead + np.roll(ahead, -1) == 2)
+        )
         tied_pairs = by_row(counts * (counts - 1.0))
-        lumpy = lattice.is_lumpy(tied_pairs, pairs_at(1), pairs_at(2))
+        lumpy = lattice.is_lumpy(tied_pairs, adjacent, two_apart)
     n_cells = by_row(np.ones(len(row)))
     few = (n_cells <= _FEW_CELLS) & (n_cells == steps + 1)
 
-    below, above = np.roll(counts, 1) * (column > 0), np.roll(counts, -1) * ~is_last
-    has_spike = by_row(spikes.may_be_spike(counts, below, above)) > 0
+    has_spike = spikes.may_have_spikes(values, counts, row, size)
     most = np.maximum.reduceat(counts, starts)
     commonest = np.minimum.reduceat(np.where(counts == most[row], values, np.inf), starts)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Mask
+from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._cells.tally import Tally
 
 MOST_SPIKES = 4  # More are heaping.
@@ -77,9 +77,31 @@ def local_spikes(tally: Tally) -> Mask:
     return found
 
 
-def may_be_spike(counts: Floats, below: Floats, above: Floats) -> Mask:
-    """From the counts of the next values on each side, or 0 at an end."""
-    return (counts >= _least_spike(np.maximum(below, above))) | _towers(counts, below, above)
+def may_have_spikes(values: Floats, counts: Floats, row: Indices, size: int) -> Mask:
+    """A quick look at `size` tallies, laid end to end; `row` says whose each entry is.
+
+    It is true wherever the two functions above find any, and seldom elsewhere.
+    """
+    from scipy.special import gammainc
+
+    is_first, is_last = np.diff(row, prepend=-1) > 0, np.diff(row, append=size) > 0
+    below, above = np.roll(counts, 1) * ~is_first, np.roll(counts, -1) * ~is_last
+    most = np.maximum.reduceat(counts, np.flatnonzero(is_first))
+    found = np.bincount(row, _least_spike(counts) > most[row], size) <= MOST_SPIKES
+
+    towers = _towers(counts, below, above)
+    found[row[towers & (is_first | is_last)]] = True
+    at = np.flatnonzero(towers & ~is_first & ~is_last)
+    up_to = counts.cumsum()
+    first, last = np.flatnonzero(is_first)[row[at]], np.flatnonzero(is_last)[row[at]]
+    low = np.clip(np.searchsorted(up_to, up_to[at - 1] - counts[at]), first, at - 1)
+    high = np.minimum(np.searchsorted(up_to, up_to[at] + counts[at]), last)
+    own = np.minimum(values[at] - values[at - 1], values[at + 1] - values[at])
+    around = up_to[high] - up_to[low] + counts[low] - counts[at]
+    fair = np.maximum(own * around / (values[high] - values[low]), (below + above)[at] / 2)
+    unlikely = gammainc(counts[at], fair) * (last - first + 1) < _CHANCE
+    found[row[at[unlikely & (counts[at] >= _RATIO * fair)]]] = True
+    return found
 
 
 def _towers(counts: Floats, below: Floats, above: Floats) -> Mask:

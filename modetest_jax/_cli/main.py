@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Never, NoReturn
 
 from modetest_jax import __version__, datasets
+from modetest_jax._interrupts import keeping_interrupts
 
 _FOR_ANY_K = ["acr (default)", "robust", "adaptive", "silverman", "fisher-marron"]
 _FOR_ONE_MODE = ["hall-york", "dip", "cheng-hall"]
@@ -180,9 +181,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from modetest_jax._cli import commands
+        with keeping_interrupts():
+            from modetest_jax._cli import commands
 
-        with warnings.catch_warnings(record=True) as caught:
+        with keeping_interrupts(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             getattr(commands, args.command)(args)
         sys.stdout.flush()

@@ -22,7 +22,8 @@ R = TypeVar("R")
 Task = Callable[[Block, Advance], R]  # It returns a record with a row for each sample.
 
 BLOCK_VALUES = 2**19
-BLOCK_ROWS = 256
+BLOCK_ROWS = 1024
+_FEWEST_ROWS = 256  # Smaller blocks would balance the threads better, but each has a fixed cost.
 _DEVICE_BOOST = 16  # An accelerator's chunks are larger, so its blocks must be.
 _BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
 
@@ -49,7 +50,8 @@ def map_blocks(
 
     def blocks_of(keep: Keep) -> Iterator[list[_Job]]:
         for panel, loaded in source.panels(positions, keep):
-            blocks = source.split(panel, boost * BLOCK_VALUES, boost * BLOCK_ROWS)
+            even = max(_FEWEST_ROWS, len(panel) // (_BLOCKS_A_THREAD * thread_count()))
+            blocks = source.split(panel, boost * BLOCK_VALUES, boost * min(BLOCK_ROWS, even))
             yield [_Job(rows, loaded) for rows in blocks]
 
     def here(job: _Job) -> tuple[Indices, R]:

@@ -20,7 +20,8 @@ from modetest_jax._runtime.devices import chunk_rows, on_accelerator
 from modetest_jax._runtime.threads import thread_count
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.status import Codes, Problem
-from modetest_jax._statistics.base import Band
+from modetest_jax._statistics.base import Band, plain_excess_masses
+from modetest_jax._statistics.kuiper import pvalue_bound
 
 _TIE = 1e-9  # A resample this close, relatively, counts as reaching the observed value.
 _USUAL_JITTERS = 32  # For a statistic that cannot take cells.
@@ -38,6 +39,7 @@ class Tally:
     """The state of a batch's tests. Arrays are (tests,) unless they say otherwise."""
 
     statistic: Floats
+    bound: Floats  # On the p-value, for any density with k modes; or NaN.
     exceedances: Indices  # (tests, levels of the rule)
     resamples: Indices
     problem: Codes  # Why there is no p-value.
@@ -66,23 +68,38 @@ def run(
 
     tally = Tally(
         statistic=observed.mean(1),
+        bound=_bound(plan, batch, observed),
         exceedances=np.repeat(earlier[:, None], len(plan.rule.factors), axis=1),
         resamples=np.full(size, stage.start),
         problem=problem,
         null=resampler.null,
         null_values=np.full((size, stage.stop), np.nan) if stage.keep_null else None,
     )
-    active = np.flatnonzero((problem == Problem.NONE) & matters)
+    tally.bound[~matters & (tally.bound < 1)] = 1
+    active = np.flatnonzero((problem == Problem.NONE) & matters & ~(tally.bound <= stage.sure))
     done = stage.start
     advance((size - len(active)) * stage.length)
+    bars, width = observed - _TIE * np.abs(observed), Samples.of(batch).width
     while len(active) and done < stage.stop:
-        count = _round_length(plan, stage, Samples.of(batch).width, len(active), done)
-        numbers = np.arange(done, done + count)
-        # Each resample meets the next jitter in turn, which averages the p-value over them.
-        bar = observed[active[:, None], numbers % observed.shape[1]]
-        bar -= _TIE * np.abs(bar)
-        values = _null_values(plan, stage, resampler, active, numbers, bar)
-        _count(tally, plan, stage, active, numbers, values, bar)
+        shared = plan.shares_null and shared_null.pays(batch.n[active])
+        if shared and bars.shape[1] == 1 and not stage.keep_null:
+            count = shared_null.round_length(stage, done)
+            wanted = (stage.enough or stage.stop + 1) - tally.exceedances[active, 0]
+            found, used = shared_null.count(
+                plan, batch.n[active], bars[active, 0], wanted, done, count
+            )
+            tally.exceedances[active, 0] += found
+            tally.resamples[active] += used
+        else:
+            count = _round_length(plan, stage, width, len(active), done)
+            numbers = np.arange(done, done + count)
+            # Each resample meets the next jitter in turn, which averages the p-value over them.
+            bar = bars[active][:, numbers % bars.shape[1]]
+            if shared:
+                values = shared_null.values(plan, batch.n[active], numbers)
+            else:
+                values = _null_values(plan, stage, resampler, active, numbers, bar)
+            _count(tally, plan, stage, active, numbers, values, bar)
 
         done += count
         over = (tally.stopped(stage) | (problem != Problem.NONE))[active]
@@ -113,7 +130,7 @@ def _matters(plan: Plan, batch: Batch) -> Mask:
 
 
 def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
-    null = plan.calibration._fit(batch, plan.k)
+    null = replace(plan.calibration._fit(batch, plan.k), has_k_modes=plan.calibration._has_k_modes)
     if null.table is not None and plan.calibration._follows_the_data and plan.n_jitters:
         assert batch.ruler is not None
         null = replace(null, table=like_the_data(null.table, batch.ruler))
@@ -138,6 +155,18 @@ def _observe(plan: Plan, batch: Batch) -> Floats:
     return observed
 
 
+def _bound(plan: Plan, batch: Batch, observed: Floats) -> Floats:
+    """It is that of the cells where the test is of their jitters, whose mean has no known law."""
+    statistic = plan.statistic
+    if plan.n_jitters and statistic.takes_cells:
+        masses: Floats | None = plain_excess_masses(
+            replace(statistic, by_cells=True), batch, plan.k
+        )
+    else:
+        masses = statistic.excess_masses(batch, plan.k, observed[:, 0])
+    return np.full(len(batch.n), np.nan) if masses is None else pvalue_bound(masses, batch.total)
+
+
 def _round_length(plan: Plan, stage: Stage, width: int, tests: int, done: int) -> int:
     """How many resamples each of the open `tests` draws next."""
     if on_accelerator():
@@ -155,9 +184,6 @@ def _null_values(
     plan: Plan, stage: Stage, resampler: Resampler, active: Indices, numbers: Indices, bar: Floats
 ) -> Floats:
     """The resamples' statistics, (active, numbers): exact, or on the right side of `bar`."""
-    n = resampler.batch.n[active]
-    if plan.shares_null and shared_null.pays(n):
-        return shared_null.values(plan, n, numbers)
     factors = plan.rule.factors
     band = None if stage.keep_null else Band(bar.ravel() * factors[-1], bar.ravel() * factors[0])
     return plan.statistic(resampler.resamples(active, numbers), plan.k, band).reshape(bar.shape)

@@ -44,10 +44,10 @@ class BlockHits:
         for rows, batch in found.batches():
             out.checksum[rows] = batch.checksum()
             for plan in self.plans:
-                pvalues, _, _ = evidence_of_more(
+                scores, _, _ = evidence_of_more(
                     plan, self.stage, found.n_distinct[rows], batch, block.positions[rows], advance
                 )
-                more = pvalues <= self.alpha
+                more = scores.pvalue <= self.alpha
                 if plan is self.plans[-1]:
                     out.has_more[rows], more = more, np.zeros_like(more)
                 settled = np.flatnonzero(~more)

@@ -48,6 +48,7 @@ class Stage:
     stop: int
     enough: int | None = None
     keep_null: bool = False
+    sure: float = 0.0  # A test whose p-value bound is this small draws none.
 
     @property
     def length(self) -> int:
@@ -75,6 +76,11 @@ class Plan:
         """Whether samples of one length use one null distribution, as it depends on n alone."""
         same_for_all = self.statistic.shape_alone and not self.calibration._follows_the_data
         return self.may_share_null and same_for_all
+
+    @property
+    def may_use_bound(self) -> bool:
+        """Whether the p-value bound can stand in for resamples. A user's own null is respected."""
+        return self.calibration._has_k_modes
 
     def only_stage(self, n_resamples: int, early_stop: bool, keep_null: bool = False) -> Stage:
         stop = arguments.integer("n_resamples", n_resamples, arguments.MAX_RESAMPLES)

@@ -5,6 +5,8 @@ resamples has the p-value m / (t + m - e), which is valid whenever it is read
 (Fischer, Barry and Ramdas, 2024), and it goes on until that is small enough to be
 rejected. A stage keeps nothing but counts, so memory does not grow with the number
 of tests and a lost worker's blocks can simply be run again.
+
+A test whose p-value bound is small enough is rejected on that, and draws no further.
 """
 
 import math
@@ -39,12 +41,14 @@ class Control:
     procedure: Procedure
 
     def qvalues(self, pvalues: Floats) -> Floats:
-        from scipy.stats import false_discovery_control
-
-        tested = ~np.isnan(pvalues)
+        tested = np.flatnonzero(~np.isnan(pvalues))
+        order = tested[np.argsort(pvalues[tested])[::-1]]
+        ranks = np.arange(len(order), 0, -1)
+        scaled = pvalues[order] * (len(order) / ranks)
+        if self.procedure == "by":
+            scaled *= np.sum(1 / ranks)
         qvalues = np.full(len(pvalues), np.nan)
-        if tested.any():
-            qvalues[tested] = false_discovery_control(pvalues[tested], method=self.procedure)
+        qvalues[order] = np.minimum(np.minimum.accumulate(scaled), 1)
         return qvalues
 
     def lone_threshold(self, tests: int) -> float:
@@ -72,28 +76,39 @@ def run_stages(
     first_stop = min(
         m / _FIRST_THRESHOLD / control.fdr, m / control.lone_threshold(source.size) + m
     )
-    stage = Stage(0, min(cap, math.ceil(first_stop)), m)
-    out = room_for(BlockTest(plan, stage), source)
-    pvalues, exceedances = out.scores.pvalue, out.scores.exceedances
-    active = np.arange(source.size)
+    stop = min(cap, math.ceil(first_stop))
+    sure = _FIRST_THRESHOLD * control.fdr if plan.may_use_bound and stop < cap else 0.0
+    out = room_for(BlockTest(plan, Stage(0, stop, m)), source)
+    pvalues, bounds = out.scores.pvalue, out.scores.pvalue_bound
+    exceedances, drawn = out.scores.exceedances, out.scores.n_resamples
 
-    def task_for(rows: Indices) -> BlockTest:
-        return BlockTest(plan, stage, earlier=exceedances[rows])
+    def run(tests: Indices, stage: Stage) -> None:
+        def task_for(rows: Indices) -> BlockTest:
+            return BlockTest(plan, stage, earlier=exceedances[rows])
 
-    while True:
-        label = f"{len(active):,} open tests"
-        with progress_bar(progress, len(active) * stage.length, label) as advance:
-            for rows, part in map_blocks(task_for, source, active, advance, client, stage.length):
+        label = f"{len(tests):,} open tests"
+        with progress_bar(progress, len(tests) * stage.length, label) as advance:
+            for rows, part in map_blocks(task_for, source, tests, advance, client, stage.length):
                 put_rows(out, rows, part)
-        if stage.stop == cap:
+
+    run(np.arange(source.size), Stage(0, stop, m, sure=sure))
+    # Any other test with no resamples failed, or was settled without any.
+    active = np.flatnonzero((drawn > 0) | (bounds <= sure))
+    while True:
+        active = active[exceedances[active] < m]
+        going = active[(drawn[active] > 0) & (drawn[active] < cap)]
+        pvalues[going] = m / np.minimum(drawn[going] + m - exceedances[going], cap + 1)
+        if plan.may_use_bound:
+            pvalues[active] = np.fmin(pvalues[active], bounds[active])
+        undecided = active[(control.qvalues(pvalues)[active] > control.fdr) & (drawn[active] < cap)]
+        if len(undecided) == 0:
             return out
-        # A test with no resamples failed, or was settled without any.
-        active = active[(exceedances[active] < m) & (out.scores.n_resamples[active] > 0)]
-        pvalues[active] = m / np.minimum(stage.stop + m - exceedances[active], cap + 1)
-        if (control.qvalues(pvalues)[active] <= control.fdr).all():
-            return out
-        needed = m / _most_lenient_threshold(control, pvalues, active)
-        stage = Stage(stage.stop, min(cap, math.ceil(_OVERSHOOT * max(needed, stage.stop))), m)
+        threshold = _most_lenient_threshold(control, pvalues, active[drawn[active] < cap])
+        stop = min(cap, math.ceil(_OVERSHOOT * max(m / threshold, stop)))
+        behind = undecided if stop == cap else undecided[pvalues[undecided] > threshold]
+        behind = behind if len(behind) else undecided
+        for start, tests in [(t, behind[drawn[behind] == t]) for t in np.unique(drawn[behind])]:
+            run(tests, Stage(int(start), stop, m))
 
 
 def _most_lenient_threshold(control: Control, pvalues: Floats, active: Indices) -> float:

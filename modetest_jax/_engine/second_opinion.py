@@ -9,7 +9,6 @@ from modetest_jax._engine.plan import Plan, Stage, with_method
 from modetest_jax._engine.progress import ignore
 from modetest_jax._engine.testing import BlockTest
 from modetest_jax._samples.blocks import Block
-from modetest_jax._samples.prepared import Findings
 
 # A huge bootstrap is not repeated in full, but enough of it for the level to be reached.
 _MOST_RESAMPLES, _RESAMPLES_PER_LEVEL = 9999, 10
@@ -24,25 +23,17 @@ class SecondOpinion:
     plan: Plan
     n_resamples: int
     alpha: float
-    distance: float  # √n times the excess mass, or 0 if that is not known.
+    bound: float  # On the p-value, under any density with k modes.
 
     @classmethod
     def on(
-        cls,
-        block: Block,
-        findings: Findings,
-        plan: Plan,
-        n_resamples: int,
-        alpha: float,
-        statistic: float,
+        cls, block: Block, plan: Plan, n_resamples: int, alpha: float, bound: float
     ) -> "SecondOpinion | None":
         """For a test that rejected, if its method has one."""
         row = METHODS[plan.method]
         if row.checked_by is None or not isinstance(plan.statistic, row.statistic):
             return None
-        tested = findings.n[0] * (1 - findings.status.spike_shares[0].sum())
-        distance = math.sqrt(tested) * statistic if plan.statistic.shape_alone else 0.0
-        return cls(block, with_method(plan, row.checked_by, plan.k), n_resamples, alpha, distance)
+        return cls(block, with_method(plan, row.checked_by, plan.k), n_resamples, alpha, bound)
 
     @functools.cached_property
     def pvalue(self) -> float:
@@ -52,12 +43,6 @@ class SecondOpinion:
 
     def dissent(self) -> float | None:
         """Its p-value, if it does not reject."""
-        if self._is_beyond_doubt() or not self.pvalue > self.alpha:
+        if self.bound < _BEYOND_DOUBT * self.alpha or not self.pvalue > self.alpha:
             return None
         return self.pvalue
-
-    def _is_beyond_doubt(self) -> bool:
-        """Under any density with k modes, the excess mass is at most Kuiper's distance."""
-        square = self.distance**2
-        kuiper_tail = 2 * (4 * square - 1) * math.exp(-2 * square)
-        return square > 1 and kuiper_tail < _BEYOND_DOUBT * self.alpha

@@ -11,7 +11,7 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.spikes import NO_SPIKES
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
-from modetest_jax._engine.testing import score
+from modetest_jax._engine.testing import Scored, Scores, score
 from modetest_jax._places.local_density import Bumps
 from modetest_jax._places.placement import Placed, density_behind, place
 from modetest_jax._runtime.records import put_rows
@@ -20,7 +20,7 @@ from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.prepared import Findings, Prepared, Shown
-from modetest_jax._samples.status import Codes, Problem
+from modetest_jax._samples.status import Problem
 
 
 class Lone(NamedTuple):
@@ -57,6 +57,7 @@ class Selected(NamedTuple):
     n_modes: Floats  # NaN where no k was kept.
     pvalues: Floats  # (rows, most modes), NaN past the last k tested.
     statistics: Floats
+    bounds: Floats
     block: Block | None  # A lone sample, for a second opinion.
 
 
@@ -67,15 +68,16 @@ def evidence_of_more(
     batch: Batch,
     positions: Indices,
     advance: Advance,
-) -> tuple[Floats, Floats, Codes]:
-    """P-values, statistics and problems. With only k distinct values, there is no evidence."""
+) -> Scored:
+    """With only k distinct values, there is none."""
     size = len(batch.n)
-    pvalues, statistics, problem = np.ones(size), np.zeros(size), np.zeros(size, np.int8)
+    out = Scored(Scores.blank(plan, stage, size), np.zeros(size, np.int8))
+    out.scores.pvalue[:], out.scores.statistic[:] = 1, 0
     rows = np.flatnonzero(n_distinct > plan.k)
     if len(rows):
-        scores, problem[rows], _ = score(plan, stage, batch.take(rows), positions[rows], advance)
-        pvalues[rows], statistics[rows] = scores.pvalue, scores.statistic
-    return pvalues, statistics, problem
+        scored = score(plan, stage, batch.take(rows), positions[rows], advance)
+        put_rows(out, rows, scored._replace(table=None))
+    return out
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,10 @@ class BlockSelection:
     def __call__(self, block: Block, advance: Advance) -> Selected:
         size, most = len(block.positions), len(self.plans)
         found = prepare(block, self.plans[0].cleaning)
-        pvalues, statistics = np.full((2, size, most), np.nan)
+        pvalues, statistics, bounds = np.full((3, size, most), np.nan)
         lone = block.copy() if self.alone else None
-        out = Selected(Located.blank(found, most), np.full(size, np.nan), pvalues, statistics, lone)
+        located, n_modes = Located.blank(found, most), np.full(size, np.nan)
+        out = Selected(located, n_modes, pvalues, statistics, bounds, lone)
         for rows, batch in found.batches(self.alone):
             self._select(found, rows, batch, block.positions, advance, out)
         return out
@@ -125,11 +128,13 @@ class BlockSelection:
         for plan in self.plans:
             if len(rows) == 0:
                 return
-            pvalues, statistics, problem = evidence_of_more(
+            scores, problem, _ = evidence_of_more(
                 plan, self.stage, found.n_distinct[rows], batch, positions[rows], advance
             )
             found.status.problem[rows] = problem
-            out.pvalues[rows, plan.k - 1], out.statistics[rows, plan.k - 1] = pvalues, statistics
+            pvalues, at = scores.pvalue, (rows, plan.k - 1)
+            out.pvalues[at], out.statistics[at] = pvalues, scores.statistic
+            out.bounds[at] = scores.pvalue_bound
 
             kept = np.flatnonzero(pvalues > self.alpha)
             if len(kept):

@@ -5,15 +5,16 @@ import functools
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._engine.plan import Plan
+from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._excess_mass.backend import make_resampler
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.loops import compiled
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Statistic
 from modetest_jax.calibrations._base import Calibration
 
-_PAGE = 512  # Resamples that are simulated and kept together.
+_PAGE, _MOST_PAGES = 512, 32  # Resamples that are simulated and kept together; pages in a round.
 _FEWEST_SHARERS = 8  # Shared values must be exact, and a lone test needs only their side.
 
 
@@ -26,15 +27,47 @@ def pays(n: Indices) -> bool:
     return len(n) >= _FEWEST_SHARERS * len(np.unique(n))
 
 
-def values(plan: Plan, n: Indices, numbers: Indices) -> Floats:
-    """(samples, numbers): the statistics of consecutive resamples, for samples of lengths `n`."""
-    pages = range(numbers[0] // _PAGE, numbers[-1] // _PAGE + 1)
+def _by_length(plan: Plan, n: Indices, start: int, count: int) -> tuple[Floats, Indices]:
+    """(lengths, count): the statistics of consecutive resamples; and each sample's row."""
+    pages = range(start // _PAGE, (start + count - 1) // _PAGE + 1)
     page = functools.partial(_page, plan.statistic, plan.calibration, plan.k, plan.seed)
     lengths, which = np.unique(n, return_inverse=True)
-    by_length = np.stack(
-        [np.concatenate([page(length, number) for number in pages]) for length in lengths.tolist()]
-    )
-    return by_length[:, numbers - pages[0] * _PAGE][which]
+    rows = [
+        np.concatenate([page(length, number) for number in pages]) for length in lengths.tolist()
+    ]
+    return np.stack([row[start % _PAGE :][:count] for row in rows]), which
+
+
+def values(plan: Plan, n: Indices, numbers: Indices) -> Floats:
+    """(samples, numbers), for samples of lengths `n`."""
+    by_length, which = _by_length(plan, n, int(numbers[0]), len(numbers))
+    return by_length[which]
+
+
+def round_length(stage: Stage, done: int) -> int:
+    return min(stage.stop - done, max(done, _PAGE), _MOST_PAGES * _PAGE)
+
+
+def count(
+    plan: Plan, n: Indices, bars: Floats, wanted: Indices, start: int, length: int
+) -> tuple[Indices, Indices]:
+    """Each sample's exceedances, and the resamples that it used, up to the `wanted` number."""
+    found, used = np.empty((2, len(n)), np.intp)
+    _count(*_by_length(plan, n, start, length), bars * plan.rule.factors[0], wanted, found, used)
+    return found, used
+
+
+@compiled
+def _count(
+    by_length: Floats, which: Indices, bars: Floats, wanted: Indices, found: Indices, used: Indices
+) -> None:
+    for test in range(len(which)):
+        row = by_length[which[test]]
+        exceedances = drawn = 0
+        while drawn < len(row) and exceedances < wanted[test]:
+            exceedances += row[np.uintp(drawn)] >= bars[test]
+            drawn += 1
+        found[test], used[test] = exceedances, drawn
 
 
 @functools.lru_cache(maxsize=1024)

@@ -27,6 +27,7 @@ class Scores(NamedTuple):
 
     statistic: Floats
     pvalue: Floats
+    pvalue_bound: Floats
     bandwidth: Floats
     n_resamples: Indices
     exceedances: Indices
@@ -35,11 +36,11 @@ class Scores(NamedTuple):
 
     @classmethod
     def blank(cls, plan: Plan, stage: Stage, size: int) -> "Scores":
-        statistic, pvalue, bandwidth = np.full((3, size), np.nan)
+        statistic, pvalue, bound, bandwidth = np.full((4, size), np.nan)
         n_resamples, exceedances = np.zeros((2, size), np.intp)
         null = np.full((size, stage.stop), np.nan) if stage.keep_null else None
         interval = np.full((size, 2), np.nan) if plan.statistic.has_modal_interval else None
-        return cls(statistic, pvalue, bandwidth, n_resamples, exceedances, null, interval)
+        return cls(statistic, pvalue, bound, bandwidth, n_resamples, exceedances, null, interval)
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ def _resample(
     scores = Scores(
         statistic=tally.statistic * unit,
         pvalue=pvalue,
+        pvalue_bound=tally.bound,
         bandwidth=bandwidth * batch.scale,
         n_resamples=tally.resamples,
         exceedances=tally.exceedances[:, 0],

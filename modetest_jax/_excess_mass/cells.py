@@ -56,7 +56,7 @@ class CellMeasure:
     speed: int
 
     def warm_up(self) -> None:
-        """Nothing: the cells' loops are few, and compile quickly."""
+        """Nothing, unless a back end has something to start on."""
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         totals = rows.total
@@ -112,5 +112,8 @@ class CellMeasure:
 
 
 def _shares(masses: Floats, totals: Indices) -> Floats:
-    shares = masses / totals
+    return without_round_off(masses / totals)
+
+
+def without_round_off(shares: Floats) -> Floats:
     return np.where(shares < _ROUND_OFF, 0, shares)

@@ -1,5 +1,7 @@
 """The excess mass as both back ends see it, and the levels at which they start.
 
+A pass over the gaps takes `LANES` levels at once.
+
 At level λ, in counts, a gap g between sorted values gains 1 - λg. M_j(λ) is the
 best total gain of at most j disjoint runs of gaps, so the excess mass of j
 intervals is j + M_j. With D = M_{k+1} - M_k the statistic is (1 + max D) / n.
@@ -14,8 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats
-
-LANES = 16  # Levels in one pass over the gaps.
 
 # The peak density is that of the narrowest of this many windows, each of 1.5 n^0.65 values:
 # few enough to sit inside a mode, and enough not to be one by chance.

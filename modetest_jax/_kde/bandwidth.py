@@ -17,7 +17,7 @@ WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver
 _WIDEST, _WIDEST_CROWDED = 0.07, 3e-3
 BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
 _USUAL_BINNING_ERROR = 2e-4  # A solution further outside its bracket may be another merger.
-_MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
+MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
 
 _LEAST_HEIGHT = 50  # In noise floors. Lower down, the grid's derivatives cannot place a merger.
 _NEAREST_CELLS = 1.5  # A node speaks only for mergers this close to it.
@@ -144,7 +144,7 @@ def _solve(x: Array, w: Array, support: Array | None, grid: Grid, bracket: Brack
     solved &= in_bracket(BINNING_ERROR)
     one_change = bracket.low_count - bracket.high_count == 1
     return Critical(
-        bandwidth=jnp.where(solved, h * (1 + _MARGIN), bracket.high),
+        bandwidth=jnp.where(solved, h * (1 + MARGIN), bracket.high),
         location=origin + jnp.where(solved, solution.place, start),
         on_edge=on_edge,
         settled=solved & in_bracket(_USUAL_BINNING_ERROR) & one_change,

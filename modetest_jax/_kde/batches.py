@@ -19,7 +19,7 @@ from modetest_jax._runtime.records import join_rows
 from modetest_jax._samples.batch import Batch
 
 _CONDENSE_FROM = 2**16  # The width from which condensing costs less than it saves.
-_CPU_SEARCH_ROWS = 16  # More save nothing a row, and a lone sample pays for all of them.
+_CPU_SEARCH_ROWS = 16  # More save nothing a row.
 
 _FINE_CELLS = 48.0  # To a bandwidth: counts are then right to within 1e-7 of a critical one.
 _CHEAP_GRID = 2**15
@@ -38,13 +38,19 @@ S = TypeVar("S", bound=Searched)
 
 
 def map_search(
-    kernel: Callable[..., tuple[S, Array]], fetch: Fetch, rows: Indices, width: int, k: int
+    kernel: Callable[..., tuple[S, Array]],
+    fetch: Fetch,
+    rows: Indices,
+    width: int,
+    k: int,
+    alone: bool = False,
 ) -> S:
     """Run a kernel that searches for critical bandwidths; its last argument is the tolerance.
 
     A wide bracket is enough for most rows. The rest are searched again with a tight one.
     """
     most_rows = None if on_accelerator() else _CPU_SEARCH_ROWS
+    most_rows = 1 if alone else most_rows
     size = bandwidth.grid_size(k)
 
     def search(rows: Indices, tolerance: float) -> S:
@@ -76,13 +82,17 @@ def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
     if batch.width >= _CONDENSE_FROM and batch.counts is None:
         x, w = map_rows(condense_rows, rows_of(batch.x, batch.n), rows, 1)
         fetch = rows_of(x, w, k, batch.support)
-        condensed = map_search(bandwidth.condensed_critical_rows, fetch, rows, x.shape[1], k)
+        condensed = map_search(
+            bandwidth.condensed_critical_rows, fetch, rows, x.shape[1], k, batch.alone
+        )
         parts.append((rows, condensed))
         finest = FINEST_SHARE * (batch.x[:, -1] - batch.x[:, 0])
         rows = rows[~(np.asarray(condensed.bandwidth) > finest)]
     if len(rows):
         fetch = rows_of(batch.x, batch.sizes, k, batch.support)
-        parts.append((rows, map_search(bandwidth.critical_rows, fetch, rows, batch.width, k)))
+        parts.append(
+            (rows, map_search(bandwidth.critical_rows, fetch, rows, batch.width, k, batch.alone))
+        )
     return join_rows(parts)
 
 

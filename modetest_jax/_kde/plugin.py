@@ -9,22 +9,23 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 
 _ROOT_PI = math.sqrt(math.pi)
-_REACH = 12  # In pilot bandwidths. The tenth derivative of the kernel is wider than the kernel.
+PILOT_REACH = 12  # In pilot bandwidths. The kernel's tenth derivative is wider than the kernel.
+# ψ_r is the mean of the r-th derivative of f. The first is that of the normal, for r = 12.
+NORMAL_PSI = math.factorial(12) / (2**13 * math.factorial(6) * _ROOT_PI)
 
 
 def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
     """The double sums over pairs are taken in the frequency domain, in O(n + size)."""
     _, sd = direct.mean_and_sd(x, n)
     w, n = direct.weights(x, n), jnp.sum(n)
-    # ψ_r is the mean of the r-th derivative of f. The first is that of the normal, for r = 12.
-    psi: Array | float = math.factorial(12) / (2**13 * math.factorial(6) * _ROOT_PI)
+    psi: Array | float = NORMAL_PSI
 
     def pilot(r: int, psi: Array | float) -> Array:
         """The bandwidth for ψ_r, in standard deviations, given |ψ_{r+2}|."""
         height = math.prod(range(1, r, 2)) / direct.ROOT_2PI  # |φ^(r)(0)|
         return (2 * height / (n * psi)) ** (1 / (r + 3))
 
-    spectrum = sp.transform(x, w, _REACH * pilot(10, psi) * sd, size)
+    spectrum = sp.transform(x, w, PILOT_REACH * pilot(10, psi) * sd, size)
     cell = spectrum.cell / sd
     power = spectrum.real**2 + spectrum.imag**2
     omega = sp.frequencies(size) / cell

@@ -16,7 +16,7 @@ COUNTING_REACH = 8.0  # In bandwidths: a pull of exp(-32) across a gap moves no 
 DENSITY_REACH = 14.0  # In bandwidths: each side keeps its tail out to 7.
 COARSE_WIDTH = 1024  # Up to this n, one value's pull is far above float32 round-off.
 FEWEST_CELLS = 3.2  # A bandwidth in cells, at least, for truncation to stay under round-off.
-_DENSITY_CELLS = 6  # To a bandwidth. A table of the KDE is then 0.5% smoother at most.
+DENSITY_CELLS = 6  # To a bandwidth. A table of the KDE is then 0.5% smoother at most.
 # Slopes under this many roundings, or under this share of the kernel's own, are taken as flat.
 _NOISE_ROUNDINGS, _LEAST_SLOPE = 20, 1e-12
 
@@ -164,4 +164,4 @@ def grid_density(spectrum: Spectrum, z: Array) -> GridDensity:
 
 def resolves_density(spectrum: Spectrum) -> Array:
     """Whether the grid is fine enough to tabulate the KDE at unit bandwidth; true for NaN."""
-    return ~(_DENSITY_CELLS * spectrum.cell > 1)
+    return ~(DENSITY_CELLS * spectrum.cell > 1)

@@ -24,6 +24,7 @@ class Null:
     # From drawn rows and their tests to the same rows, each stretched about a point of its own.
     rescale: Callable[[Values, Indices], Values] | None = None
     sampler: Draw | None = None  # In place of a table.
+    has_k_modes: bool = False  # The table has at most k, so Kuiper's distance bounds a resample.
     spoiled: Mask | None = None  # The sampler marks here the rows for which it drew NaN or inf.
 
     def problems(self, size: int) -> Codes:

@@ -4,6 +4,8 @@ import os
 
 import jax
 
+LANES = 16  # Numbers that a compiled loop works on at once.
+
 _SHORT_WIDTHS = (64, 256, 1024)  # Short samples are cheap, so fewer widths save compiling.
 _CPU_CHUNK_VALUES = 2**14  # Keeps a chunk's temporaries in the L2 cache.
 _MOST_CPU_ROWS = 32

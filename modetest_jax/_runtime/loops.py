@@ -46,9 +46,10 @@ class compiled(Generic[P, R]):
     def _make_dispatcher(self) -> Callable[P, R]:
         import numba
 
+        from modetest_jax._runtime.loop_cache import LoopCache
+
         register_inner_functions()
         jit = cast(Callable[..., Callable[P, R]], numba.njit)  # Its own types omit `_nrt`.
-        try:
-            return jit(self.function, cache=True, nogil=True, **_OPTIONS)
-        except RuntimeError:  # Neither the package nor the user's cache is writable.
-            return jit(self.function, nogil=True, **_OPTIONS)
+        dispatcher = jit(self.function, nogil=True, **_OPTIONS)
+        vars(dispatcher)["_cache"] = LoopCache(self.function)
+        return dispatcher

@@ -6,11 +6,9 @@ most of a warm start. This one is private to the package and skips both steps.
 
 import contextlib
 import functools
-import hashlib
 import inspect
 import os
 import pickle
-import platform
 import threading
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -19,10 +17,10 @@ from typing import Generic, TypeVar
 import jax
 import jax.numpy as jnp
 import jaxlib
-import numpy as np
 from jax.stages import Compiled, Wrapped
 
-from modetest_jax._files import replacing
+from modetest_jax._forks import require_living_jax
+from modetest_jax._runtime import store
 from modetest_jax._runtime.devices import on_accelerator, usable_cores
 
 R_co = TypeVar("R_co", covariant=True)
@@ -35,7 +33,6 @@ _CPU_OPTIONS = {
     # On the first run ever, Numba is compiling on the remaining core.
     "xla_cpu_parallel_codegen_split_count": max(1, min(32, usable_cores() - 1)),
 }
-_CHECKSUM_BYTES = 32  # A stored program starts with its SHA-256.
 
 
 @functools.cache
@@ -52,41 +49,54 @@ def _compiler_options() -> dict[str, int] | None:
 
 
 @functools.cache
-def _directory() -> Path | None:
-    """One directory for each combination of source code, JAX and processor."""
-    setting = os.environ.get("MODETEST_JAX_CACHE")
-    if setting == "" or on_accelerator() or jax.device_count() > 1:
-        return None
+def _tools() -> object:
     from llvmlite.binding import get_host_cpu_features
 
     try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "modetest-jax"
-        processor = platform.machine(), get_host_cpu_features().flatten()
+        return jax.__version__, jaxlib.__version__, get_host_cpu_features().flatten()
     except RuntimeError:
         return None
-    versions = jax.__version__, jaxlib.__version__, platform.python_version(), np.__version__
-    key = hashlib.sha256(repr((versions, processor, os.environ.get("XLA_FLAGS"))).encode())
-    package = Path(__file__).parents[1]
-    for source in sorted(package.rglob("*.py")):
-        key.update(source.read_bytes())
-    return Path(setting or home) / key.hexdigest()[:16]
 
 
-def _load_or_compile(path: Path, compile_program: Callable[[], Compiled]) -> Compiled:
+def _path(function: Callable[..., object], key: Hashable) -> Path | None:
+    home = os.environ.get("MODETEST_JAX_CACHE")
+    if home == "" or _tools() is None:
+        return None
+    # Any of JAX's settings may change a program, if only by leaving it unoptimised.
+    settings = sorted(
+        (name, str(value))
+        for name, value in jax.config.values.items()
+        if "cache" not in name and name != "jax_default_device"
+    )
+    tools = _tools(), os.environ.get("XLA_FLAGS"), settings
+    return store.entry(home, function.__module__, function.__name__, tools, key)
+
+
+def _revived(content: bytes, rows: tuple[object, ...]) -> Compiled | None:
+    """A stored program, if it runs. One that JAX took from its own cache is stored without code."""
     from jax.experimental import serialize_executable
 
-    # Whatever is wrong with the cache, compiling again gives the same program.
     with contextlib.suppress(Exception):
-        stored = path.read_bytes()
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if hashlib.sha256(content).digest() == checksum:
-            return serialize_executable.deserialize_and_load(*pickle.loads(content))
+        program = serialize_executable.deserialize_and_load(*pickle.loads(content))
+        jax.block_until_ready(program(*rows))
+        return program
+    return None
+
+
+def _load_or_compile(
+    path: Path | None, rows: tuple[object, ...], compile_program: Callable[[], Compiled]
+) -> Compiled:
+    from jax.experimental import serialize_executable
+
+    content = path and store.load(path)
+    if content and (program := _revived(content, rows)):
+        return program
     program = compile_program()
-    with contextlib.suppress(Exception):
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        content = pickle.dumps(serialize_executable.serialize(program))
-        with replacing(path) as temporary:
-            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    if path is not None:
+        with contextlib.suppress(Exception):
+            content = pickle.dumps(serialize_executable.serialize(program))
+            if not jax.config.values.get("jax_compilation_cache_dir") or _revived(content, rows):
+                store.save(path, content)
     return program
 
 
@@ -108,19 +118,19 @@ class Kernel(Generic[R_co]):
         return jax.jit(self.function, static_argnames=self.static, compiler_options=options)
 
     def __call__(self, *rows: object, **static: Hashable) -> R_co:
-        directory = _directory()
-        # A user's function could change between runs.
-        if directory is None or any(map(callable, static.values())):
+        require_living_jax()
+        is_users = any(map(callable, static.values()))  # Such a function could change between runs.
+        if is_users or on_accelerator() or jax.device_count() > 1:
             return self._jitted(*rows, **static)
         leaves, structure = jax.tree.flatten(rows)
         key = structure, *((leaf.shape, leaf.dtype) for leaf in leaves), *sorted(static.items())
         if key not in self.programs:
             with self._lock:
                 if key not in self.programs:
-                    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-                    name = f"{self.function.__name__}-{digest}"
                     self.programs[key] = _load_or_compile(
-                        directory / name, lambda: self._jitted.lower(*rows, **static).compile()
+                        _path(self.function, key),
+                        rows,
+                        lambda: self._jitted.lower(*rows, **static).compile(),
                     )
         return self.programs[key](*rows)
 
@@ -138,5 +148,5 @@ def batched(function: Callable[..., R]) -> Kernel[R]:
         result = function(*jax.tree.map(lambda leaf: leaf[0], rows), **static)
         return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), result)
 
-    over_rows.__name__ = function.__name__
+    over_rows.__name__, over_rows.__module__ = function.__name__, function.__module__
     return Kernel(function, over_rows)

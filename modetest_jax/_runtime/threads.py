@@ -12,6 +12,7 @@ import numpy as np
 
 from modetest_jax._arrays import Indices
 from modetest_jax._runtime.devices import on_accelerator, usable_cores
+from modetest_jax._runtime.settings import in_float64
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -54,7 +55,7 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         for item in items:
             if outer is not None and outer.is_set():
                 raise CancelledError
-            with jax.enable_x64(True):
+            with in_float64():
                 result = task(item)
             yield result
         return
@@ -62,7 +63,7 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
     def run(item: T) -> R:
         _worker.abandoned = abandoned
-        with jax.enable_x64(True):
+        with in_float64():
             return task(item)
 
     try:

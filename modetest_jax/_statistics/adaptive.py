@@ -16,13 +16,13 @@ from jax import Array
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._excess_mass.jax.sweep import levels_from_peak
-from modetest_jax._excess_mass.levels import LANES
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.devices import LANES, chunk_rows
 from modetest_jax._runtime.programs import batched
-from modetest_jax._statistics.base import Band, Statistic
+from modetest_jax._samples.batch import Batch
+from modetest_jax._statistics.base import Band, Statistic, plain_excess_masses
 from modetest_jax._statistics.excess_mass import thresholds
 
 _LOW_LEVELS = np.geomspace(0.01, 0.25, LANES)  # Shares of the peak density.
@@ -64,6 +64,9 @@ class Adaptive(Statistic):
             gains[tests] = noise / np.hypot(low.std(1), _SPREAD_FLOOR * noise)
             offsets[tests] = plain.mean(1) - _HANDICAP * noise - gains[tests] * low.mean(1)
         return replace(self, tuning=Tuning(levels, gains, offsets))
+
+    def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
+        return plain_excess_masses(self, batch, k)
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         assert self.tuning is not None

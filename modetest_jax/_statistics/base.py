@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._excess_mass.backend import Backend, Measure
 from modetest_jax._resampling.rows import Resampler, Rows, Samples
@@ -62,6 +64,16 @@ class Statistic(ABC):
         """Its value on the samples themselves, which others may already have worked out."""
         return self(Samples(batch, tests, batch.x[tests]), k)
 
+    def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats | None:
+        """The samples' plain ones, if it is a kind of excess mass; `observed` are its own."""
+        return None
+
     def modal_interval(self, batch: Batch) -> Floats:
         """(rows, 2) in the batch's units, if it `has_modal_interval`."""
         raise NotImplementedError
+
+
+def plain_excess_masses(statistic: Statistic, batch: Batch, k: int) -> Floats:
+    """Of the samples, as `statistic` reads them."""
+    exact = np.full(len(batch.n), np.nan)
+    return statistic.measure.excess_mass(Samples.of(batch), k, exact, False)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._resampling.rows import Rows
@@ -11,6 +12,8 @@ from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band
 from modetest_jax._statistics.excess_mass import ExcessMass
+
+Corners = NDArray[np.uintp]  # Unsigned indices skip the check for negative ones.
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class Dip(ExcessMass):
         doubled = None if band is None else Band(2 * band.low, 2 * band.high)
         return super().__call__(rows, k, doubled) / 2
 
+    def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
+        return 2 * observed
+
     def modal_interval(self, batch: Batch) -> Floats:
         x, n, _ = batch.once(spread)
         return modal_intervals(x, n)
@@ -31,66 +37,80 @@ class Dip(ExcessMass):
 
 def modal_intervals(x: Floats, n: Indices) -> Floats:
     out = np.empty((len(x), 2))
-    under, over = np.empty((2, x.shape[1]), np.intp)
-    below, above = np.empty((2, x.shape[1]))
-    _narrow(x, n, under, over, below, above, out)
+    _narrow(x, n, np.empty((4, x.shape[1]), np.uintp), out)
     return out
 
 
 @inner
-def _hull(x: Floats, low: int, high: int, side: int, corners: Indices, heights: Floats) -> int:
-    """The convex minorant (side 1) or concave majorant (side -1) of the points (x_i, i).
+def _link(x: Floats, first: int, step: int, links: Corners) -> None:
+    """Give each point (x_i, i) the corner before it, on the hull of those from `first` up to it.
 
-    Fills its corners and its height over each point, and returns the number of corners.
+    Going up (`step` 1) that is the convex minorant, and going down the concave majorant.
     """
-    size = 0
-    for i in range(low, high + 1):
-        while size >= 2:
-            a, b = corners[size - 2], corners[size - 1]
-            if side * ((x[b] - x[a]) * (i - b) - (x[i] - x[b]) * (b - a)) > 0:
+    start = np.uintp(first)
+    links[start] = start
+    for count in range(1, len(x)):
+        i = np.uintp(first + step * count)
+        b = np.uintp(first + step * (count - 1))
+        while b != start:
+            a = links[b]
+            if (x[b] - x[a]) * np.intp(i - b) > (x[i] - x[b]) * np.intp(b - a):
                 break
-            size -= 1
-        corners[size] = i
+            b = a
+        links[i] = b
+
+
+@inner
+def _height(x: Floats, a: int, b: int, i: int) -> float:
+    """Over point `i`, of the line between the corners `a` and `b`."""
+    return a + (b - a) * (x[i] - x[a]) / (x[b] - x[a]) if x[b] > x[a] else float(i)
+
+
+@inner
+def _corners(links: Corners, start: int, stop: int, corners: Corners) -> int:
+    """Follow the links from `start` to `stop`, and return the number of corners."""
+    size, corners[0] = 1, start
+    while (np.intp(corners[size - 1]) - stop) * (start - stop) > 0:
+        corners[size] = links[corners[size - 1]]
         size += 1
-    for corner in range(size - 1):
-        a, b = corners[corner], corners[corner + 1]
-        for i in range(a, b + 1):
-            heights[i] = a + (b - a) * (x[i] - x[a]) / (x[b] - x[a]) if x[b] > x[a] else i
     return size
 
 
 @compiled
-def _narrow(
-    x: Floats, n: Indices, under: Indices, over: Indices, below: Floats, above: Floats, out: Floats
-) -> None:
+def _narrow(x: Floats, n: Indices, room: Corners, out: Floats) -> None:
     """Close in on where the two hulls are farthest apart, until the misfit outside is larger.
 
-    `under` and `below` are room for the minorant, and `over` and `above` for the majorant.
+    The ends stay corners of their hulls, so one set of links serves every round.
     """
+    before, after, under, over = room[0], room[1], room[2], room[3]
     for row in range(len(x)):
-        low, high = 0, n[row] - 1
+        values = x[row, : n[row]]
+        low, high = n[row] - n[row], n[row] - 1
+        _link(values, low, 1 + low, before)
+        _link(values, high, low - 1, after)
         misfit = 0.0
         while high > low:
-            n_under = _hull(x[row], low, high, 1, under, below)
-            n_over = _hull(x[row], low, high, -1, over, above)
-            widest, at = -1.0, low
-            for i in range(low, high + 1):
-                if above[i] - below[i] >= widest:
-                    widest, at = above[i] - below[i], i
-            if widest < misfit:
+            n_under, n_over = _corners(before, high, low, under), _corners(after, low, high, over)
+            # Walk up both hulls; `under` is listed from the top.
+            widest, new_low, new_high = -1.0, low, high
+            u, o = n_under - 1, 0
+            while u > 0 and o < n_over - 1:
+                a, b = np.intp(under[u]), np.intp(under[u - 1])
+                c, d = np.intp(over[o]), np.intp(over[o + 1])
+                at = min(b, d)
+                gap = _height(values, c, d, at) - _height(values, a, b, at)
+                if gap >= widest:
+                    widest, new_low, new_high = gap, (b if b == at else a), d
+                u, o = u - (b == at), o + (d == at)
+            if widest < misfit or widest <= 0 or (new_low == low and new_high == high):
                 break
-            new_low, new_high = low, high
-            for corner in range(n_under):
-                if under[corner] <= at:
-                    new_low = under[corner]
-            for corner in range(n_over - 1, -1, -1):
-                if over[corner] >= at:
-                    new_high = over[corner]
-            if widest <= 0 or (new_low == low and new_high == high):
-                break
-            for i in range(low, new_low):
-                misfit = max(misfit, i - below[i])
-            for i in range(new_high, high):
-                misfit = max(misfit, above[i] - i)
+            for u in range(n_under - 1):
+                a, b = np.intp(under[u + 1]), np.intp(under[u])
+                for i in range(a + 1, b if b <= new_low else a):
+                    misfit = max(misfit, i - _height(values, a, b, i))
+            for o in range(n_over - 1):
+                c, d = np.intp(over[o]), np.intp(over[o + 1])
+                for i in range(c + 1, d if c >= new_high else c):
+                    misfit = max(misfit, _height(values, c, d, i) - i)
             low, high = new_low, new_high
-        out[row, 0], out[row, 1] = x[row, low], x[row, high]
+        out[row, 0], out[row, 1] = values[low], values[high]

@@ -6,6 +6,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._resampling.rows import Rows
+from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band, Statistic
 
 
@@ -22,6 +23,9 @@ class ExcessMass(Statistic):
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         return self.measure.excess_mass(rows, k, thresholds(rows, band), self.approximate)
+
+    def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
+        return observed
 
     @property
     def speed(self) -> int:

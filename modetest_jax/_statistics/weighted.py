@@ -16,11 +16,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._excess_mass.levels import LANES, Weights
+from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Band, Statistic
+from modetest_jax._statistics.base import Band, Statistic, plain_excess_masses
 from modetest_jax._statistics.excess_mass import thresholds
 from modetest_jax._taut_string.batches import find_steps
 
@@ -53,6 +54,9 @@ class WeightedExcessMass(Statistic):
         whole = _weights(batch, table, cuts[:, :0])
         basins = _weights(batch, table, cuts) if by_basin.any() else None
         return replace(self, by_basin=by_basin, whole=whole, basins=basins)
+
+    def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
+        return plain_excess_masses(self, batch, k)
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         assert self.by_basin is not None

@@ -13,7 +13,7 @@ from modetest_jax._kde.turning_points import capacity
 from modetest_jax._resampling.null import Null
 from modetest_jax._resampling.tables import on_host
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.devices import chunk_rows, on_accelerator
 from modetest_jax._runtime.records import join_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows
@@ -21,6 +21,7 @@ from modetest_jax.calibrations._acr_patches import Patches
 from modetest_jax.calibrations._base import Anatomy, Calibration
 
 _POINTS_AT_ONCE = 512  # One shape of program serves any number of points.
+_WIDEST_FOR_LOOP = 2**15
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class ACR(Calibration):
     mass_tolerance: float | None = 0.005
 
     _uses_support = True
+    _has_k_modes = True
 
     def __post_init__(self) -> None:
         values = np.asarray(self.varsigma, dtype=float)
@@ -75,8 +77,21 @@ class ACR(Calibration):
         return Null(on_host(table), np.where(patches.n_modes > 0, h, 0)), patches
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        null, _ = self._fit_with_patches(batch, k)
-        return null
+        is_plain = k == 1 and batch.support is None and batch.counts is None
+        in_a_loop = is_plain and batch.width <= _WIDEST_FOR_LOOP and np.size(self.varsigma) == 1
+        # A lone sample would not repay the compiling.
+        if not in_a_loop or batch.alone or on_accelerator():
+            return self._fit_with_patches(batch, k)[0]
+        from modetest_jax.calibrations._acr_loop import fit_rows
+
+        varsigma = float(np.ravel(self.varsigma)[0])
+        parts = [(batch.rows, fit_rows(batch, varsigma, float(self.mass_tolerance or np.inf)))]
+        left = np.flatnonzero(np.isnan(parts[0][1][1]))
+        if len(left):
+            null, _ = self._fit_with_patches(batch.take(left), k)
+            assert null.table is not None and null.bandwidth is not None
+            parts.append((left, (null.table, null.bandwidth)))
+        return Null(*join_rows(parts))
 
     def _fit_and_dissect(self, batch: Batch, k: int) -> tuple[Null, Anatomy | None]:
         null, patches = self._fit_with_patches(batch, k)

@@ -15,10 +15,10 @@ from modetest_jax._kde import direct
 from modetest_jax._kde.solvers import find_roots
 from modetest_jax.calibrations._acr_pieces import Cap, Link
 
-_SADDLE_SHARE = 0.05  # The paper's ϖ.
-_VARSIGMA_SHRINK = 0.7  # Beyond what proportion suggests, so that few rounds are needed.
-_MOST_SHRINKS = 30
-_LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nearly flat.
+SADDLE_SHARE = 0.05  # The paper's ϖ.
+VARSIGMA_SHRINK = 0.7  # Beyond what proportion suggests, so that few rounds are needed.
+MOST_SHRINKS = 30
+LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nearly flat.
 _TAIL_ROUNDS = 24
 # These keep an antimode in a wide, empty gap inside the range of float64.
 _LARGEST_LOG_RATIO, _LEAST_CURVATURE, _MOST_CURVATURE, _LEAST_WIDTH = 400, 1e-200, 1e200, 1e-150
@@ -87,7 +87,7 @@ def reshape_turning_point(
     def build(state: tuple[Turn, Array]) -> tuple[Turn, Array]:
         last, rounds = state
         excess_ratio = jnp.maximum(jnp.abs(last.added) / tolerance, 1)
-        share = jnp.where(rounds > 0, last.varsigma * _VARSIGMA_SHRINK / excess_ratio, varsigma)
+        share = jnp.where(rounds > 0, last.varsigma * VARSIGMA_SHRINK / excess_ratio, varsigma)
         level = height + sign * share * drop  # ϑ
 
         def past_level(points: Array) -> tuple[Array, Array]:
@@ -95,7 +95,7 @@ def reshape_turning_point(
             return side * sign * (log_f - jnp.log(level)), side * sign * slope
 
         depth = jnp.abs(jnp.log(level) - log_height)
-        reach = jnp.sqrt(2 * depth / (jnp.abs(own_bend) + _LEAST_BEND))
+        reach = jnp.sqrt(2 * depth / (jnp.abs(own_bend) + LEAST_BEND))
         ends = find_roots(past_level, trio[:2], trio[1:], centre + side * reach)  # r and s
 
         # η: the cap's rim lies halfway to the level, unless the ends are nearer.
@@ -115,7 +115,7 @@ def reshape_turning_point(
 
     def unbalanced(state: tuple[Turn, Array]) -> Array:
         turn, rounds = state
-        return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < _MOST_SHRINKS))
+        return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < MOST_SHRINKS))
 
     turn, _ = lax.while_loop(unbalanced, build, (blank_turns(()), jnp.int32(0)))
     return turn
@@ -134,7 +134,7 @@ def remove_saddle(
     distances = jnp.stack([s - r, r - previous_s, r - saddle, s - saddle])
     spacing = jnp.where(used, jnp.abs(distances), jnp.inf).min()
     spacing = jnp.minimum(spacing, jnp.abs(limits - saddle).min())
-    ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, _SADDLE_SHARE * spacing, 0)
+    ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, SADDLE_SHARE * spacing, 0)
     f, slope = height_and_slope(ends, z, w)
     link = Link(*ends, *f, *slope)
     return link, link.mass() - _mass_between(ends, z, w)

@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 
 _nodes, _weights = np.polynomial.legendre.leggauss(12)
-_NODES, _WEIGHTS = (_nodes + 1) / 2, _weights / 2
+NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2
 _TINY = 1e-300  # Added to a divisor that can be 0.
 _LONGEST_RUN, _FASTEST_DECAY = 1e200, 1e60  # Keep products and fourth powers finite.
-_SERIES_UNDER = 0.1  # The closed form of the integral cancels near 0.
+SERIES_UNDER = 0.1  # The closed form of the integral cancels near 0.
 
 
 class Link(NamedTuple):
@@ -50,10 +50,10 @@ class Link(NamedTuple):
 
 def _decay_integral(c: Array) -> Array:
     """The integral of (1 - 3t² + 2t³) exp(-ct) over [0, 1]."""
-    s = 1 / jnp.maximum(c, _SERIES_UNDER)
+    s = 1 / jnp.maximum(c, SERIES_UNDER)
     closed = s - 6 * s**3 + 12 * s**4 - jnp.exp(-c) * (6 * s**3 + 12 * s**4)
     series = 1 / 2 - c * (3 / 20 - c * (1 / 30 - c * (1 / 168 - c * (1 / 1120 - c / 8640))))
-    return jnp.where(c < _SERIES_UNDER, series, closed)
+    return jnp.where(c < SERIES_UNDER, series, closed)
 
 
 class Cap(NamedTuple):
@@ -77,4 +77,4 @@ class Cap(NamedTuple):
         return height, height * self.power * self.sign / (self.width * (1 + self.sign / 4))
 
     def mass(self) -> Array:
-        return self.width * (_WEIGHTS @ self._at(_NODES / 2))
+        return self.width * (WEIGHTS @ self._at(NODES / 2))

@@ -32,6 +32,7 @@ class Calibration(ABC):
     _needs_exact_length: ClassVar[bool] = False  # Users' functions cannot skip padding.
     _uses_support: ClassVar[bool] = False
     _unimodal: ClassVar[bool] = False
+    _has_k_modes: ClassVar[bool] = False  # It never has more.
     # If not, it has one shape for every sample, rounded or not, and tests may share its resamples.
     _follows_the_data: ClassVar[bool] = True
 

@@ -33,6 +33,7 @@ class ChengHall(Calibration):
 
     _title = "Cheng–Hall"
     _unimodal = True
+    _has_k_modes = True
 
     def _fit(self, batch: Batch, k: int) -> Null:
         fetch = rows_of(batch.x, batch.sizes)

@@ -16,6 +16,7 @@ class TautString(Calibration):
     """
 
     _title = "taut-string"
+    _has_k_modes = True
 
     def _fit(self, batch: Batch, k: int) -> Null:
         return Null(batch.once(find_steps, k).table)

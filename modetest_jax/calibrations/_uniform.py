@@ -16,6 +16,7 @@ class Uniform(Calibration):
     """The uniform density on the sample's range (Hartigan and Hartigan, 1985)."""
 
     _follows_the_data = False
+    _has_k_modes = True
 
     def _fit(self, batch: Batch, k: int) -> Null:
         ends = np.ascontiguousarray(batch.x[:, [0, -1]])

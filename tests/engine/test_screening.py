@@ -13,9 +13,12 @@ def planted(rng, size, signals, n=60):
 
 
 def test_one_signal_among_many_is_found(rng):
-    result = mt.screen(planted(rng, 500, 1), rng=0)
+    x = planted(rng, 500, 1)
+    result = mt.screen(x, rng=0)
     assert np.flatnonzero(result.rejected).tolist() == [0]
-    assert result.n_resamples[0] >= 10 * 500 / 0.05 - 10
+    assert result.n_resamples[0] == 0 or result.pvalue[0] < result.pvalue_bound[0]
+    plain = mt.screen(x, calibration="kde", rng=0)
+    assert plain.rejected[0] and plain.n_resamples[0] >= 10 * 500 / 0.05 - 10
     assert np.median(result.n_resamples) < 40
     assert "Top hits: 0" in repr(result)
 
@@ -28,7 +31,7 @@ def test_decisions_are_those_of_running_every_test_to_its_end(procedure, rng):
     assert np.array_equal(
         result.rejected, stats.false_discovery_control(ended, method=procedure) <= 0.1
     )
-    assert np.all(result.pvalue >= ended)
+    assert np.all((result.pvalue >= ended) | (result.pvalue == result.pvalue_bound))
     np.testing.assert_allclose(
         result.qvalue, stats.false_discovery_control(result.pvalue, method=procedure)
     )
@@ -42,7 +45,7 @@ def test_the_false_discovery_rate_is_kept(rng):
 
 def test_a_low_cap_is_warned_about_and_kept(rng):
     with pytest.warns(mt.ModeTestWarning, match="at least 1,999"):
-        result = mt.screen(planted(rng, 100, 1), max_resamples=1000, rng=0)
+        result = mt.screen(planted(rng, 100, 1), max_resamples=1000, calibration="kde", rng=0)
     assert (result.n_resamples.max(), result.pvalue[0], result.rejected.any()) == (
         1000,
         1 / 1001,

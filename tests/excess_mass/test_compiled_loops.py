@@ -6,14 +6,15 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
-from modetest_jax._excess_mass.numba import loops
+from modetest_jax._excess_mass.numba import loops, scoring
 from modetest_jax._resampling.streams import splitmix
 
 
 def statistics(x, k, at, on_grid=False):
     at = np.atleast_1d(at)
     rows = np.tile(np.sort(x) / np.ptp(x), (len(at), 1))
-    return loops.excess_masses(rows, np.full(len(at), len(x)), k, at, on_grid)
+    tests = scoring.Tests(np.full(len(at), len(x)), k, rows, on_grid=on_grid)
+    return scoring.scores(tests, np.arange(len(at)), at)
 
 
 def lumpy(rng, n):
@@ -63,3 +64,46 @@ def test_draws_are_the_tables_quantiles_at_sorted_uniforms(cells, rng):
         x = loops.resamples(knots[None], cdf[None], np.array([n]), np.array([0]), streams, n + 3)[0]
         np.testing.assert_allclose(np.interp(x[:n], knots, cdf), sums[:n] / sums[n], atol=2e-7)
         assert np.all(np.diff(x) >= 0) and x[-1] == x[n - 1]
+
+
+def null_tests(x, k, **fields):
+    knots, cdf = (np.array([part]) for part in mt.null_density(x, k)._table)
+    return scoring.Tests(np.array([len(x)]), k, knots, cdf, has_k_modes=True, **fields)
+
+
+def assert_sides_are_right(tests, count, rng):
+    streams, which = rng.integers(2**64, size=count, dtype=np.uint64), np.zeros(count, np.intp)
+    exact = scoring.scores(tests, which, np.full(count, np.nan), streams)
+    for factor in (0.5, 0.9, 0.99, 1 - 1e-9, 1 + 1e-9, 1.01, 1.1, 1.5, 2.5, 5):
+        at = exact * factor
+        assert np.all((scoring.scores(tests, which, at, streams) >= at) == (factor < 1))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize("n", [17, 200, 1000])
+def test_kuipers_distance_and_float32_put_no_resample_on_the_wrong_side(n, k, rng):
+    for x in rng.uniform(size=n), rng.standard_cauchy(n), lumpy(rng, n):
+        assert_sides_are_right(null_tests(x, k), 200, rng)
+    ruler = {"starts": np.array([[0.003]]), "units": np.array([[0.01]])}
+    assert_sides_are_right(null_tests(rng.uniform(size=n), k, **ruler), 200, rng)
+
+
+@pytest.mark.parametrize("k", [1, 3])
+@pytest.mark.parametrize("n", [8192, 20_011, 200_031])
+def test_nor_does_a_look_at_every_mth_value(n, k, rng):
+    knots, cdf = np.array([[[0, 1, 3, 3.5, 9]], [[0, 0.3, 0.5, 0.9, 1]]])
+    for table in (knots, cdf), (knots[:, :2].copy(), np.array([[0.0, 1]])):
+        assert_sides_are_right(scoring.Tests(np.array([n]), k, *table), 12, rng)
+
+
+@pytest.mark.parametrize("unit", [0.002, 0.1, 0.9])
+def test_every_way_of_binning_gives_the_same_cells(unit, rng):
+    drawn = null_tests(
+        rng.standard_t(5, 300), 1, starts=np.array([[0.3]]), units=np.array([[unit]])
+    )
+    streams, which = rng.integers(2**64, size=50, dtype=np.uint64), np.zeros(50, np.intp)
+    exact = np.full(50, np.nan)
+    x = loops.resamples(drawn.values, drawn.cdf, drawn.n, which, streams, 300)
+    uneven = {"starts": np.tile([0.3, np.inf], (50, 1)), "units": np.full((50, 2), unit)}
+    expected = scoring.scores(scoring.Tests(drawn.n[which], 1, x, **uneven), np.arange(50), exact)
+    np.testing.assert_allclose(scoring.scores(drawn, which, exact, streams), expected, atol=1e-12)

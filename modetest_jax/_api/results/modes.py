@@ -148,14 +148,12 @@ def locations_result(located: Located, source: Source) -> ModeLocations:
 
 def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion | None:
     """On the last k that was rejected for a lone sample."""
-    block, findings = selected.block, selected.located.findings
+    block = selected.block
     rejected = int(np.sum(selected.pvalues[:1] <= task.alpha))
     if block is None or rejected == 0:
         return None
-    statistic = float(selected.statistics[0, rejected - 1])
-    return SecondOpinion.on(
-        block, findings, task.plans[rejected - 1], task.stage.stop, task.alpha, statistic
-    )
+    bound = float(selected.bounds[0, rejected - 1])
+    return SecondOpinion.on(block, task.plans[rejected - 1], task.stage.stop, task.alpha, bound)
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:

@@ -33,6 +33,9 @@ class ModeTestResult(TestedResult):
             spikes alone decide the test, it is a spike's share of the data.
         pvalue: (1 + exceedances) / (1 + resamples), or 10 / resamples after an early stop.
             It is 1, with no resamples, where a further mode is under `min_mass`.
+        pvalue_bound: For the excess-mass tests, a p-value that needs no resamples and holds
+            for every density with k modes. It is small only for strong signals, and NaN
+            for the other tests.
         n: The number of values tested.
         n_resamples: The number of resamples used.
         bandwidth: The calibration's bandwidth, or NaN if it has none.
@@ -51,6 +54,7 @@ class ModeTestResult(TestedResult):
     bandwidth: float | Floats
     method: str
     k: int
+    pvalue_bound: float | Floats = np.nan
     null_distribution: Floats | None = None
     modal_interval: Floats | None = None
     _statistic_name: str = "statistic"
@@ -59,15 +63,17 @@ class ModeTestResult(TestedResult):
 
     def _columns(self) -> dict[str, ArrayLike]:
         names = ("n", "statistic", "pvalue", "n_resamples", "bandwidth", "resolution", "status")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "pvalue_bound")}
 
     @property
     def _by_spikes(self) -> bool:
-        return bool(self.n_resamples == 0 and self.pvalue < 1)
+        return bool(self.n_resamples == 0 and self.pvalue < 1 and np.isnan(self.pvalue_bound))
 
     def _why_no_resamples(self) -> str:
         if self._by_spikes:
             return "Each spike is a mode, and the other values have at least one more."
+        if self.pvalue < 1:
+            return "The p-value is a bound that holds for every density with so few modes."
         if self._min_mass > 0:
             return f"A further mode's excess mass is under min_mass={self._min_mass:g}."
         return "The cells show no further mode."
@@ -151,7 +157,7 @@ class ScreenResult(ModeTestResult):
         return {name: getattr(self, name) for name in first} | super()._columns()
 
     def _top_hits(self) -> Indices:
-        order = np.lexsort((-np.ravel(self.statistic), np.ravel(self.pvalue)))
+        order = np.lexsort(np.reshape([-self.statistic, self.pvalue_bound, self.pvalue], (3, -1)))
         return order[np.ravel(self.rejected)[order]][:SHOWN]
 
     def __repr__(self) -> str:
@@ -175,10 +181,8 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
     findings, scores, picture = outcome.findings, outcome.scores, outcome.picture
     opinion = None
     if picture is not None and scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0:
-        statistic = float(scores.statistic[0])
-        opinion = SecondOpinion.on(
-            picture.block, findings, plan, picture.n_resamples, _LEVEL, statistic
-        )
+        bound = float(scores.pvalue_bound[0])
+        opinion = SecondOpinion.on(picture.block, plan, picture.n_resamples, _LEVEL, bound)
     return ModeTestResult(
         status=report(findings.status, source),
         labels=source.labels,
@@ -190,6 +194,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
         spike_share=shaped(findings.spike_share, source),
         statistic=shaped(scores.statistic, source),
         pvalue=shaped(scores.pvalue, source),
+        pvalue_bound=shaped(scores.pvalue_bound, source),
         n_resamples=shaped(scores.n_resamples, source),
         bandwidth=shaped(scores.bandwidth, source),
         method=plan.method,

@@ -18,7 +18,8 @@ from modetest_jax._excess_mass.jax.sweep import (
     levels_from_peak,
     nodes_at,
 )
-from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, LANES, TOLERANCE
+from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, TOLERANCE
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.programs import batched
 from modetest_jax._runtime.records import take_rows
 

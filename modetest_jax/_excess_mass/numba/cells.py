@@ -1,6 +1,5 @@
 """Bin sorted rows and search their cells, one row at a time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,16 +7,17 @@ from typing import TypeVar
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._cells.ruler import NUDGE, Ruler
+from modetest_jax._cells.ruler import Ruler
 from modetest_jax._excess_mass.cells import CellRows
-from modetest_jax._excess_mass.levels import LANES
+from modetest_jax._excess_mass.numba.grouping import bin_row
 from modetest_jax._excess_mass.numba.search import Work, maximum_of_cells, new_work
 from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
-from modetest_jax._excess_mass.numba.vectors import load, store
 from modetest_jax._resampling.null import Values
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled
 from modetest_jax._runtime.records import concatenate
 from modetest_jax._runtime.threads import map_pieces
+from modetest_jax._runtime.vectors import load, store
 
 R = TypeVar("R")
 
@@ -63,27 +63,8 @@ def _bin(
     used: Indices,
 ) -> None:
     for row in range(len(x)):
-        lows, widths, counts = table[0, row], table[1, row], table[2, row]
-        own_starts, own_units = starts[tests[row]], units[tests[row]]
-        size = stretch = first = 0
-        while first < n[row]:
-            value = x[row, first]
-            while stretch + 1 < len(own_starts) and own_starts[stretch + 1] <= value:
-                stretch += 1
-            start, unit = own_starts[stretch], own_units[stretch]
-            low = start + np.floor((value - start) / unit) * unit
-            stop = first + 1
-            while stop < n[row] and (x[row, stop] < low + unit or x[row, stop] == value):
-                stop += 1
-
-            gap = low - (lows[size - 1] + widths[size - 1]) if size else -math.inf
-            if gap > NUDGE * unit:
-                lows[size], widths[size], counts[size] = low - gap, gap, 0
-                size += 1
-            lows[size], widths[size], counts[size] = low, unit, stop - first
-            size += 1
-            first = stop
-        used[row] = size
+        test, lows, widths, counts = tests[row], table[0, row], table[1, row], table[2, row]
+        used[row] = bin_row(x[row, : n[row]], starts[test], units[test], lows, widths, counts)
 
 
 @compiled
@@ -91,8 +72,9 @@ def _maxima(
     counts: Floats, widths: Floats, used: Indices, k: int, at: Floats, work: Work, out: Floats
 ) -> None:
     for row in range(len(used)):
-        size = used[row]
-        out[row] = maximum_of_cells(counts[row, :size], widths[row, :size], k, at[row], work)
+        for i in range(used[row]):
+            work.counts[i], work.gaps[i] = counts[row, i], widths[row, i]
+        out[row] = maximum_of_cells(used[row], k, at[row], work)
 
 
 @compiled

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import (
@@ -16,7 +17,6 @@ from modetest_jax._excess_mass.levels import (
     FARTHEST_LEVEL,
     FIRST_LEVELS,
     GRID_LEVELS,
-    LANES,
     PEAK_WINDOWS,
     TOLERANCE,
     WINDOW_FACTOR,
@@ -24,8 +24,9 @@ from modetest_jax._excess_mass.levels import (
 )
 from modetest_jax._excess_mass.numba.sweep import FEWER, LENGTH, LEVEL, MORE, new_table, sweep
 from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
-from modetest_jax._excess_mass.numba.vectors import full, load, smaller, store
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
+from modetest_jax._runtime.vectors import as_float, full, largest, load, smaller, store
 
 # A span's row: the nodes at its two ends, its bound on D and where that peaks, and the part of
 # `Work.gaps` that serves its levels.
@@ -40,6 +41,10 @@ _LEAST_WIDTH = 1e-290  # Keeps the peak density finite.
 _SHORT_SAMPLE, _SHORT_STRIDE = 1024, 4
 _USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 _FEWEST_TO_MERGE = 256  # Gaps. A shorter list is swept faster than it is merged.
+# A first look is in float32, where each addition errs by 2^-24 of the total count at most: in
+# M_k, in M_{k+1} and in the tangent. It is worth taking while that adds up to little.
+_ROUNDING, _MOST_ERROR, _ROUGH_PASSES = 4 * 2.0**-24, 0.3, 8
+_ROUGH_RANGE, _ROUGH_BEYOND = 1e15, 1e30
 
 
 class Node(NamedTuple):
@@ -54,6 +59,7 @@ class Work(NamedTuple):
     counts: Floats  # How many of the sample's gaps each of `gaps` stands for.
     gaps: Floats
     table: Floats  # The sweep's.
+    rough_table: NDArray[np.float32]
     spans: Floats  # (stack, _FIELDS)
 
 
@@ -61,7 +67,8 @@ def new_work(n: int, k: int) -> Work:
     # Merged lists of gaps shrink by a third in turn, so all of them fit in three times the first.
     # Every open span holds a breakpoint of M_k, and there are at most n of them.
     spans = np.empty((n + 8 * LANES, _FIELDS))
-    return Work(new_marks(n), np.empty(3 * n), np.empty(3 * n), new_table(k), spans)
+    tables = new_table(k), new_table(k, np.float32)
+    return Work(new_marks(n), np.empty(3 * n), np.empty(3 * n), *tables, spans)
 
 
 @inner
@@ -195,11 +202,20 @@ class _Whole(NamedTuple):
 
 
 @inner
+def _rough_sweep(start: int, stop: int, k: int, work: Work) -> None:
+    table, rough = work.table, work.rough_table
+    store(rough, LEVEL, as_float(smaller(load(table, LEVEL), full(_ROUGH_BEYOND)), np.float32))
+    sweep(work.counts, work.gaps, start, stop, k, rough)
+    for at in range(LEVEL, MORE + 1, LANES):
+        store(table, at, as_float(load(rough, at), np.float64))
+
+
+@inner
 def _search(
-    whole: _Whole, k: int, threshold: float, least: float, on_grid: bool, work: Work
+    whole: _Whole, k: int, threshold: float, least: float, on_grid: bool, rough: bool, work: Work
 ) -> float:
     """The largest D seen, which is the maximum if that lies from `least` up to `threshold`."""
-    _, counts, gaps, table, spans = work
+    _, counts, gaps, table, _, spans = work
     tolerance = TOLERANCE * (whole.gain + 1)
     base = len(spans) - LANES
     best = 0.0
@@ -213,13 +229,17 @@ def _search(
     first[_LEFT_FEWER] = first[_LEFT_MORE] = whole.gain
     first[_LEFT_LENGTH] = whole.length
     next_share = LANES if on_grid else 0
-    for passes in range(64 * len(spans)):  # Far more than any sample needs.
+    for passes in range(_ROUGH_PASSES if rough else 64 * len(spans)):  # Far more than any needs.
         if on_grid or passes == 0:
             store(table, LEVEL, smaller(load(_SHARES, next_share) * whole.peak, full(BEYOND)))
             next_share += LANES
-        sweep(counts, gaps, start, stop, k, table)
-        for lane in range(LANES):
-            best = max(best, table[MORE + lane] - table[FEWER + lane])
+        if rough:
+            _rough_sweep(start, stop, k, work)
+            if passes == 0 and table[MORE + LANES - 1] > 0:  # Some gaps are too short for it.
+                break
+        else:
+            sweep(counts, gaps, start, stop, k, table)
+        best = max(best, largest(load(table, MORE) - load(table, FEWER)))
         if best >= threshold or next_share == len(_SHARES):
             return best
         if on_grid:
@@ -242,40 +262,55 @@ def _search(
 
 
 @inner
-def maximum(padded: Floats, n: int, k: int, threshold: float, on_grid: bool, work: Work) -> float:
-    """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
+def _settle(whole: _Whole, k: int, high: float, low: float, on_grid: bool, work: Work) -> float:
+    """As `_search`, after a look in float32 if that can show D to be outside the band."""
+    error = _ROUNDING * (whole.size + 4) * (whole.gain + 1)
+    in_range = 1 / _ROUGH_RANGE < whole.peak < _ROUGH_RANGE and whole.length < _ROUGH_RANGE
+    if on_grid or math.isnan(high) or error > _MOST_ERROR or not in_range:
+        error = 0.0
+    while True:
+        best = _search(whole, k, high + error, low - error, on_grid, error > 0, work)
+        if error == 0 or best >= high + error or best < low - error:
+            return best
+        error = 0.0
+
+
+@inner
+def maximum(
+    padded: Floats, n: int, k: int, high: float, low: float, on_grid: bool, work: Work
+) -> float:
+    """The maximum of D, or a value on the same side of both `low` and `high` unless they are NaN.
 
     The sample is `padded[MARGIN:][:n]`. With `on_grid`, only the fixed levels count.
     """
     # The grid is defined by the peak; the search only starts from it.
     peak = _peak_density(padded, n, 1 if on_grid or n > _SHORT_SAMPLE else _SHORT_STRIDE)
     length = padded[MARGIN + n - 1] - padded[MARGIN]
-    exact = math.isnan(threshold)
+    exact = math.isnan(high)
     # Only values of D from `least` up are sought. A guess that was too high is lowered below.
-    least = _USUAL_D * math.sqrt(n) if exact else threshold
+    least = _USUAL_D * math.sqrt(n) if exact else low
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, work.marks, work.counts, work.gaps)
-        best = _search(_Whole(size, n - 1.0, length, peak), k, threshold, least, on_grid, work)
+        best = _settle(_Whole(size, n - 1.0, length, peak), k, high, least, on_grid, work)
         if not (exact and best < least):
             return best
         least = best
 
 
 @inner
-def maximum_of_cells(counts: Floats, widths: Floats, k: int, threshold: float, work: Work) -> float:
-    """The same for cells that lie side by side."""
+def maximum_of_cells(size: int, k: int, threshold: float, work: Work) -> float:
+    """The same for `size` cells that lie side by side, and are in `work` already."""
+    counts, widths = work.counts, work.gaps
     total = length = 0.0
-    for i in range(len(counts)):
-        work.counts[i], work.gaps[i] = counts[i], widths[i]
+    for i in range(size):
         total += counts[i]
         length += widths[i]
     below = central = 0.0
-    for i in range(len(counts)):
-        if below + counts[i] > total / 4 and below < 3 * total / 4:
-            central += widths[i]
+    for i in range(size):
+        central += widths[i] * ((below + counts[i] > total / 4) & (below < 3 * total / 4))
         below += counts[i]
     peak = CENTRAL_DENSITY * max(total, 1.0) / (central if central > 0 else length)
     least = 0.0 if math.isnan(threshold) else threshold
-    on_grid = len(counts) < 0  # False, but not a literal.
-    return _search(_Whole(len(counts), total, length, peak), k, threshold, least, on_grid, work)
+    on_grid = size < 0  # False, but not a literal.
+    return _settle(_Whole(size, total, length, peak), k, threshold, least, on_grid, work)

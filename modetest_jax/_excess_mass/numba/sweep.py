@@ -3,9 +3,9 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.levels import LANES
-from modetest_jax._excess_mass.numba.vectors import full, larger, load, store, where
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
+from modetest_jax._runtime.vectors import larger, load, store, where
 
 # A pass works in a flat table of vectors. These are where its first four start: the levels,
 # M_k, the length of its runs, and M_{k+1}.
@@ -16,18 +16,18 @@ _LAYER = 4 * LANES
 _LINE_BYTES = 64
 
 
-def new_table(k: int) -> Floats:
+def new_table(k: int, dtype: type = np.float64) -> np.ndarray:
     """It starts on a cache line, since a vector across two is slow to store."""
-    spare = np.empty(k * _LAYER + LANES)
+    spare: np.ndarray = np.empty(k * _LAYER + LANES, dtype)
     skip = -spare.ctypes.data % _LINE_BYTES // spare.itemsize
     return spare[skip : skip + k * _LAYER]
 
 
 @inner
-def sweep(counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: Floats) -> None:
-    """Run over the gaps from `start` to `stop` at the table's levels, and fill in the rest."""
+def sweep(counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: np.ndarray) -> None:
+    """Run from gap `start` to `stop` at the table's levels and precision, and fill in the rest."""
     levels = load(table, LEVEL)
-    zero = full(0.0)
+    zero = levels * 0
     end = k * _LAYER
     for at in range(_LAYER, end, LANES):
         store(table, at, zero)

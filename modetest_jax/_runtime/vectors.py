@@ -15,7 +15,7 @@ from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager, models
 from numba.core.typing import Context, Signature
 
-from modetest_jax._excess_mass.levels import LANES
+from modetest_jax._runtime.devices import LANES
 
 Values = Sequence[ir.Value]
 Emit = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
@@ -30,9 +30,11 @@ _COMPARISONS = {"gt": ">", "ge": ">="}  # Of floats only; false for NaN.
 if TYPE_CHECKING:
     from typing import Any
 
-    # A vector exists only inside compiled code, where Numba checks its types.
+    Lanes = Any  # A vector exists only inside compiled code, where Numba checks its types.
+
     def _intrinsic(define: Callable[..., Definition]) -> Callable[..., Any]: ...
 else:
+    Lanes = object
     _intrinsic = extending.intrinsic
 
 
@@ -182,12 +184,14 @@ def smaller(_: Context, first: Vector, second: Vector) -> Definition:
 
 @_intrinsic
 def as_float(_: Context, vector: Vector, dtype: types.NumberClass) -> Definition:
-    """Convert signed integers, or widen floats."""
+    """Convert signed integers, or floats of the other precision."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
     ) -> ir.Value:
-        convert = builder.fpext if isinstance(vector.dtype, types.Float) else builder.sitofp
+        convert = builder.sitofp
+        if isinstance(vector.dtype, types.Float):
+            convert = builder.fpext if vector.dtype == types.float32 else builder.fptrunc
         return convert(values[0], context.get_value_type(call.return_type))
 
     return Vector(dtype.instance_type)(vector, dtype), emit
@@ -217,6 +221,20 @@ def cumsum(_: Context, vector: Vector) -> Definition:
         return total
 
     return vector(vector), emit
+
+
+@_intrinsic
+def largest(_: Context, vector: Vector) -> Definition:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
+    ) -> ir.Value:
+        most = values[0]
+        for shift in (1 << power for power in range(LANES.bit_length() - 1)):
+            other = _shuffle(builder, most, most, [lane ^ shift for lane in range(LANES)])
+            most = builder.select(builder.fcmp_ordered(">", most, other), most, other)
+        return builder.extract_element(most, _LANE(0))
+
+    return vector.dtype(vector), emit
 
 
 @_intrinsic

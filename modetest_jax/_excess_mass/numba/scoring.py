@@ -1,0 +1,186 @@
+"""The main loop: from random bits, or a sample, to its excess mass. It stays in one core's cache.
+
+One loop serves every case, so that the search is compiled once. A resample is dropped as soon
+as its side of the observed value is certain:
+
+- From a density with k modes, its excess mass is at most Kuiper's distance of its uniforms.
+- Every m-th value alone gives a D that is too low by 2m at most.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.numba.draws import Space, new_space, take_table, to_quantiles
+from modetest_jax._excess_mass.numba.grouping import (
+    bin_evenly,
+    bin_row,
+    bin_uniforms,
+    join_short_gaps,
+    shares_below,
+)
+from modetest_jax._excess_mass.numba.search import (
+    Work,
+    maximum,
+    maximum_of_cells,
+    new_work,
+)
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, sweep
+from modetest_jax._excess_mass.numba.thinning import MARGIN
+from modetest_jax._excess_mass.numba.uniforms import (
+    LONGEST_STRIDE,
+    all_uniforms,
+    kuiper_distance,
+    strided_uniforms,
+)
+from modetest_jax._runtime.devices import LANES
+from modetest_jax._runtime.loops import compiled, inner
+from modetest_jax._runtime.vectors import full, largest, load, store
+
+_NONE, _NO_STREAMS = np.empty((0, 0)), np.empty(0, np.uint64)
+_FEWEST_FOR_STRIDES = 2**13
+_STRIDES_IN_D = 7  # The first stride is at most this share of the D to be reached.
+_SHORTEST_STRIDE, _STRIDE_RATIO = 4, 4
+_STRIDE_ERROR = 0.5  # In values: far more than seven digits can move D.
+_KUIPER_ERROR = 1e-4  # Relative. It covers the ripples of a tabulated density.
+
+
+class Tests(NamedTuple):
+    """Arrays have a row for each test, or are empty where they do not apply."""
+
+    n: Indices
+    k: int
+    values: Floats  # The sorted samples, or with `cdf` the knots of their tables.
+    cdf: Floats = _NONE
+    has_k_modes: bool = False  # Each table has at most k.
+    on_grid: bool = False
+    starts: Floats = _NONE  # Of a ruler, to score the cells.
+    units: Floats = _NONE
+    levels: Floats = _NONE  # Increasing. The differences there also count, times `level_gains`.
+    level_gains: Floats = _NONE
+
+
+def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAMS) -> Floats:
+    """For the tests `which`, or a resample of each: its statistic, or a value on its side of `at`.
+
+    It is exact where `at` is NaN.
+    """
+    out = np.empty(len(which))
+    longest = int(tests.n[which].max())
+    padded = np.empty(longest + 2 * MARGIN)
+    padded[:MARGIN] = np.nan
+    entries = 2 * longest if len(tests.starts) else longest
+    space, work = new_space(longest, tests.cdf), new_work(entries + 2, tests.k)
+    _scores(tests, which, streams, at, space, work, padded, out)
+    return out
+
+
+@compiled
+def _scores(
+    tests: Tests,
+    which: Indices,
+    streams: Seeds,
+    at: Floats,
+    space: Space,
+    work: Work,
+    padded: Floats,
+    out: Floats,
+) -> None:
+    x = padded[MARGIN:]
+    drawn, by_cells, weighted = len(streams) > 0, len(tests.starts) > 0, len(tests.levels) > 0
+    may_stride = drawn and not (by_cells or weighted or tests.on_grid)
+    guided, edges = False, 0
+    for i in range(len(which)):
+        test = which[i]
+        n, values = tests.n[test], tests.values[test]
+        wanted = at[i] * n  # In values.
+        if drawn and (i == 0 or test != which[i - 1]):
+            edges = _few_edges(tests, test, space)
+            guided = edges == 0 and take_table(values, tests.cdf[test], n, space)
+        stride = _first_stride(n, wanted) if may_stride else 1
+        while True:
+            size, scale, is_under = n // stride, 0.0, False
+            if not drawn:
+                for j in range(n):
+                    x[j] = values[j]
+            elif stride > 1:
+                scale = strided_uniforms(streams[i], n, stride, x)
+            else:
+                scale = all_uniforms(streams[i], n, space, x)
+                if tests.has_k_modes and n >= LANES and wanted > math.sqrt(n):
+                    is_under = kuiper_distance(x, n, scale) < wanted * (1 - _KUIPER_ERROR)
+            mass = 0.0
+            if is_under and not weighted:
+                break
+
+            if edges:
+                shares, unit = space.shares[:edges], tests.units[test, 0]
+                cells = bin_uniforms(x, n, scale, shares, unit, work.gaps, work.counts)
+            else:
+                if drawn:
+                    to_quantiles(x, size, scale, values, tests.cdf[test], guided, space)
+                for j in range(size, size + MARGIN, LANES):
+                    store(x, j, full(np.nan))
+                cells = _bin(tests, test, x, n, work) if by_cells else 0
+            if weighted:
+                mass = _at_low_levels(tests, test, x, n, cells, work)
+                if is_under or mass >= wanted:
+                    break
+            if by_cells:
+                mass = max(maximum_of_cells(cells, tests.k, wanted, work), mass)
+                break
+
+            error = _STRIDE_ERROR if stride > 1 else 0.0
+            high = (wanted - 1 + error) / stride
+            low = (wanted - 1 - error) / stride - 2 * (stride > 1)
+            most = maximum(padded, size, tests.k, high, low, tests.on_grid, work)
+            if stride == 1 or most >= high or most < low:
+                mass = max(1 + stride * most, mass)
+                break
+            stride = stride // _STRIDE_RATIO if stride >= _STRIDE_RATIO * _SHORTEST_STRIDE else 1
+        out[i] = mass / n
+
+
+@inner
+def _few_edges(tests: Tests, test: int, space: Space) -> int:
+    """The number of edges across the table, if its cells are even and fewer than the values."""
+    if len(tests.starts) == 0 or tests.starts.shape[1] > 1:
+        return 0
+    start, unit = tests.starts[test, 0], tests.units[test, 0]
+    room = space.shares[: tests.n[test]]
+    return shares_below(tests.values[test], tests.cdf[test], start, unit, room)
+
+
+@inner
+def _first_stride(n: int, wanted: float) -> int:
+    stride = LONGEST_STRIDE
+    while stride >= _SHORTEST_STRIDE and not _STRIDES_IN_D * stride <= wanted:
+        stride //= 2
+    return stride if stride >= _SHORTEST_STRIDE and n >= _FEWEST_FOR_STRIDES else 1
+
+
+@inner
+def _bin(tests: Tests, test: int, x: Floats, n: int, work: Work) -> int:
+    starts, units = tests.starts[test], tests.units[test]
+    if len(starts) == 1:
+        return bin_evenly(x, n, starts[0], units[0], work.gaps, work.counts)
+    return bin_row(x[:n], starts, units, work.gaps[2 * n :], work.gaps, work.counts)
+
+
+@inner
+def _at_low_levels(tests: Tests, test: int, x: Floats, n: int, cells: int, work: Work) -> float:
+    """The largest weighted difference, in values. `cells` are in `work` already, if it has any."""
+    levels, table = tests.levels[test], work.table
+    entries = cells or join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
+    store(table, LEVEL, load(levels, 0))
+    sweep(work.counts, work.gaps, entries - entries, entries, tests.k, table)
+    added = load(table, MORE) - load(table, FEWER) + (0.0 if cells else 1.0)
+    return largest(added * load(tests.level_gains[test], 0))
+
+
+def warm_up() -> None:
+    scores(
+        Tests(np.array([4]), 1, np.linspace(0, 1, 4)[None].copy()), np.zeros(1, np.intp), np.ones(1)
+    )
