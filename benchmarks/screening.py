@@ -1,15 +1,19 @@
 """Time and memory of large screens and large bootstraps, and the realised FDR.
 
-python benchmarks/screening.py
+    python benchmarks/screening.py
+
+A table loop is `diptest.diptest(column)` over the columns, which looks each p-value up.
 """
 
 import json
 import tempfile
+import warnings
+from functools import partial
 from pathlib import Path
 
 import diptest
 import numpy as np
-from timing import in_new_process, machine, save, seconds
+from timing import against, in_new_process, machine, save, seconds
 
 import modetest_jax as mt
 
@@ -17,65 +21,82 @@ N = 200
 SCREEN = """
 import json, time, numpy as np, modetest_jax as mt
 x = np.load({path!r})
-mt.screen(x[:64], axis=1)
+mt.screen(x[:2000], axis=1)
 start = time.perf_counter()
 result = mt.screen(x, axis=1, rng=0, progress=False)
 took = time.perf_counter() - start
-false = result.rejected[np.arange(len(x)) % 20 > 0].sum() / result.rejected.sum()
 output = sum(v.nbytes for v in vars(result).values() if isinstance(v, np.ndarray))
-print(json.dumps([took, false, result.rejected[::20].mean(), (x.nbytes + output) / 2**20]))
+print(json.dumps([took, (x.nbytes + output) / 2**20]))
 """
 
 
-def columns(count, rng, model="M4"):
-    """Every twentieth is clearly bimodal."""
-    x = mt.simulation.MODELS[model].sample((count, N), rng)
-    x[::20] = rng.normal(size=x[::20].shape) + 6 * rng.integers(2, size=x[::20].shape)
+def columns(count, rng, model="MW1"):
+    """Every twentieth has two modes, five standard deviations apart."""
+    models = {**mt.simulation.MODELS, **mt.simulation.MARRON_WAND, **mt.simulation.HARD_SHAPES}
+    x = models[model].sample((count, N), rng)
+    x[::20] = rng.normal(size=x[::20].shape) + 5 * rng.integers(2, size=x[::20].shape)
     return x
 
 
-def diptest_seconds(x):
-    subset = x[:200]
+def table_loop(x):
+    return [diptest.diptest(row) for row in x]
+
+
+def bootstrap_seconds(x):
     run = seconds(
-        lambda: [diptest.diptest(row, boot_pval=True, n_boot=999, n_threads=2) for row in subset]
+        lambda: [diptest.diptest(row, boot_pval=True, n_boot=999, n_threads=2) for row in x[:200]]
     )
-    return run * len(x) / len(subset)
+    return run * len(x) / 200
 
 
-def main():
-    rng, results = np.random.default_rng(0), {}
-    print(machine())
+def speeds(rng):
+    x = columns(20_000, rng)
+    screen = partial(mt.screen, axis=1, rng=0, progress=False)
+    for method in ("acr", "robust", "dip"):
+        _, ours, _, ratio = against(partial(screen, x, method=method), partial(table_loop, x), 3)
+        row = {"seconds": ours, "table_loops": ratio, "of_bootstrap": ours / bootstrap_seconds(x)}
+        yield method, row
+    for digits in (1, 2):
+        ratio = against(partial(screen, x.round(digits)), partial(screen, x), 2)[3]
+        yield f"acr, rounded to {10**-digits}", {"of_unrounded": ratio}
+
+
+def sizes(rng):
     with tempfile.TemporaryDirectory() as directory:
         for count in (20_000, 200_000):
-            x, path = columns(count, rng), Path(directory) / "x.npy"
-            np.save(path, x)
-            before = diptest_seconds(x)
+            path = Path(directory) / "x.npy"
+            np.save(path, columns(count, rng))
             (line,), _, peak = in_new_process(SCREEN.format(path=str(path)))
-            took, false, power, data = json.loads(line)
-            ratio = took / ((before + diptest_seconds(x)) / 2)
-            results[f"{count} columns"] = {"seconds": took, "of_diptest": ratio, "peak_mb": peak}
-            results[f"{count} columns"] |= {
-                "beyond_data_mb": peak - data,
-                "false_share": false,
-                "power": power,
-            }
+            took, data = json.loads(line)
+            yield (
+                f"{count} columns",
+                {"seconds": took, "peak_mb": peak, "beyond_data_mb": peak - data},
+            )
     for resamples in (10**4, 10**6):
         code = "import numpy as np, modetest_jax as mt; x = np.random.normal(size=1000)"
         code += f"; mt.modetest(x, n_resamples={resamples})"
-        results[f"B = {resamples}"] = {"peak_mb": min(in_new_process(code)[2] for _ in range(2))}
-    for model in ("M1", "M4", "M7"):
-        found = [mt.screen(columns(1000, rng, model), axis=1, rng=rng).rejected for _ in range(10)]
-        shares = [1 - hits[::20].sum() / hits.sum() for hits in found]
-        results[f"FDR, nulls from {model}"] = {
-            "fdr": np.mean(shares),
-            "se": np.std(shares) / np.sqrt(10),
-        }
-    results = {
-        name: {key: float(f"{v:.3g}") for key, v in row.items()} for name, row in results.items()
-    }
-    print(*(f"{name}: {row}" for name, row in results.items()), sep="\n")
-    save("screening", results)
+        yield f"B = {resamples}", {"peak_mb": min(in_new_process(code)[2] for _ in range(2))}
+
+
+def false_discoveries(rng):
+    for model in ("M1", "M4", "M7", "uniform"):
+        for method in ("acr", "robust"):
+            screens = (columns(1000, rng, model) for _ in range(10))
+            found = [mt.screen(x, axis=1, method=method, rng=rng).rejected for x in screens]
+            shares = [1 - hits[::20].sum() / hits.sum() for hits in found]
+            row = {"fdr": np.mean(shares), "se": np.std(shares) / np.sqrt(10)}
+            yield (
+                f"{method}, nulls from {model}",
+                row | {"power": np.mean(np.array(found)[:, ::20])},
+            )
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", mt.ModeTestWarning)
+    print(machine())
+    results = {}
+    for section in (speeds, sizes, false_discoveries):
+        for name, row in section(np.random.default_rng(0)):
+            results[name] = {key: float(f"{value:.3g}") for key, value in row.items()}
+            print(name, results[name], flush=True)
+    save("screening", results)

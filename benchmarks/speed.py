@@ -14,6 +14,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -23,18 +24,18 @@ from timing import RESULTS, against, in_new_process, machine, save, seconds
 
 import modetest_jax as mt
 
-B, REPEATS = 9999, 3
+B, REPEATS = 9999, 5
 PATHS = {
-    "ACR k = 1": ({}, 0.5),
-    "dip": ({"method": "dip"}, 0.5),
-    "Cheng–Hall": ({"method": "cheng-hall"}, 0.5),
-    "ACR k = 2": ({"k": 2}, 1),
-    "ACR k = 4": ({"k": 4}, 2),
-    "ACR k = 2, JAX, approximate": ({"k": 2, "backend": "jax", "approximate": True}, 12),
-    "ACR k = 2, JAX, exact": ({"k": 2, "backend": "jax"}, 30),
-    "Silverman": ({"method": "silverman"}, 5),
-    "Hall–York": ({"method": "hall-york", "support": (-1.5, 1.5)}, 5),
-    "Fisher–Marron": ({"method": "fisher-marron"}, 20),
+    "ACR k = 1": {},
+    "dip": {"method": "dip"},
+    "Cheng–Hall": {"method": "cheng-hall"},
+    "ACR k = 2": {"k": 2},
+    "ACR k = 4": {"k": 4},
+    "ACR k = 2, JAX, approximate": {"k": 2, "backend": "jax", "approximate": True},
+    "ACR k = 2, JAX, exact": {"k": 2, "backend": "jax"},
+    "Silverman": {"method": "silverman"},
+    "Hall–York": {"method": "hall-york", "support": (-1.5, 1.5)},
+    "Fisher–Marron": {"method": "fisher-marron"},
 }
 
 
@@ -57,13 +58,27 @@ def in_dip_units(n, resamples, options, repeats=REPEATS):
 
 def paths():
     """`first_call_s` includes compilation unless the cache has it; `startup` isolates that."""
-    for name, (options, target) in PATHS.items():
+    for name, options in PATHS.items():
         call = (
             f"mt.modetest(np.random.default_rng(0).normal(size=1000), n_resamples={B}, **{options})"
         )
         timing = in_dip_units(1000, B, options)
         peak = in_new_process(f"import numpy as np, modetest_jax as mt; {call}")[2]
-        yield name, timing | {"target": target, "peak_mb": peak}
+        yield name, timing | {"peak_mb": peak}
+
+
+def avx2():
+    """The compiled loops as they are built for AVX2, whatever else this processor has."""
+    code = f"""
+import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})
+from speed import B, in_dip_units
+for n, k in (1000, 1), (1000, 4), (100, 1):
+    print(k, n, in_dip_units(n, B, dict(k=k), 15)["units"])
+"""
+    features = "+avx,+avx2,+fma,+bmi,+bmi2,+lzcnt,+popcnt,+sse4.2"
+    lines, _, _ = in_new_process(code, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=features)
+    for k, n, units in map(str.split, lines):
+        yield f"k = {k}, n = {n}", {"units": float(units)}
 
 
 def sizes():
@@ -77,11 +92,16 @@ def sizes():
 
 
 def large():
+    warnings.filterwarnings("ignore", module="diptest")  # Its table ends at n = 72,000.
     x = normals(10**6)
     pairs = {
         "excess mass, k = 2 / dipstat": (
             partial(mt.excess_mass, x, 2),
             partial(diptest.dipstat, x),
+        ),
+        "default modetest / table look-up": (
+            partial(mt.modetest, x, rng=0),
+            partial(diptest.diptest, x),
         ),
         "critical bandwidth / np.sort": (partial(mt.critical_bandwidth, x), partial(np.sort, x)),
     }
@@ -179,7 +199,7 @@ def kernel():
     """The stages of one resample on one core, and the sweep beside the arithmetic limit."""
     import numba
 
-    from modetest_jax._excess_mass.numba import loops
+    from modetest_jax._excess_mass.numba import loops, scoring
     from modetest_jax._excess_mass.numba.search import new_work
     from modetest_jax._excess_mass.numba.sweep import sweep
     from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
@@ -220,13 +240,13 @@ def kernel():
     streams = np.random.default_rng(0).integers(2**64, size=calls, dtype=np.uint64)
     rows = loops.resamples(*table, lengths, tests[:50], streams[:50], n)
     rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
-    marks, counts, gaps, levels, _ = new_work(n, 4)
+    marks, counts, gaps, levels, _, _ = new_work(n, 4)
     thinning = thinnings, rows, int(observed * n - 1), marks, counts, gaps
-    whole = *table, lengths, 1, tests, streams, np.full(calls, observed), False
+    whole = scoring.Tests(lengths, 1, *table, True), tests, np.full(calls, observed), streams
     yield (
         "one resample, k = 1",
         {
-            "whole_us": microseconds(loops.null_excess_masses, *whole),
+            "whole_us": microseconds(scoring.scores, *whole),
             "thinning_us": microseconds(*thinning),
             "share_kept": thinnings(*thinning[1:]),
         },
@@ -265,7 +285,7 @@ def plot(results):
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (paths, sizes, large, cores, startup, peers, kernel)
+        for section in (paths, avx2, sizes, large, cores, startup, peers, kernel)
     }
     saved = RESULTS / "speed.json"
     results = json.loads(saved.read_text()) if saved.exists() and sys.argv[1:] else {}

@@ -1,6 +1,7 @@
 """One shared pool of threads, whose tasks run in float64."""
 
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -74,7 +75,7 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
 def map_pieces(task: Callable[[Indices], R], count: int, width: int) -> list[R]:
     """Run a compiled loop over `count` rows of `width` values, in about two pieces a thread."""
-    size = max(count // (2 * thread_count()), _FEWEST_PIECE_VALUES // width)
+    size = max(math.ceil(count / (2 * thread_count())), _FEWEST_PIECE_VALUES // width)
     size = max(1, min(size, _MOST_PIECE_VALUES // width))
     pieces = np.split(np.arange(count), range(size, count, size))
     return list(in_parallel(task, pieces))

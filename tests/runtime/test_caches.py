@@ -23,22 +23,42 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
     assert program.stat().st_size > 1000
 
 
-def test_a_read_only_install_caches_elsewhere_or_does_without(tmp_path):
-    package = tmp_path / "site" / "modetest_jax"
-    shutil.copytree(Path(mt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    # A file in the directory's place stops root too, which permissions would not.
-    (blocker := package / "_statistics" / "__pycache__").touch()
-    code = """
+LOOP = """
 import numpy as np
-from modetest_jax._statistics import dip as m
-print(m.__file__, m.modal_intervals(np.array([[0, 4, 5, 6, 10.0]]), np.array([5])))
-print(len(m._narrow.dispatcher.stats.cache_hits))
+from modetest_jax._taut_string import batches as m
+x = np.array([[0, 1, 2, 10, 11, 12.0]])
+print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item(), len(m._valleys.dispatcher.stats.cache_hits))
 """
 
-    def cache_hits(home):
-        env = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(home)) | {"NUMBA_CACHE_DIR": ""}
-        result, hits = oracles.run_python("-c", code, env=env, cwd=package.parent).splitlines()
-        assert result.startswith(str(package)) and result.endswith("[[4. 6.]]")
-        return int(hits)
 
-    assert [cache_hits(home) for home in (tmp_path, tmp_path, blocker)] == [0, 1, 0]
+def test_a_loop_follows_what_it_calls_and_survives_any_cache(tmp_path):
+    package, cache = tmp_path / "site" / "modetest_jax", tmp_path / "cache"
+    shutil.copytree(Path(mt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def run(home=cache):
+        env = {"NUMBA_CACHE_DIR": str(home)}
+        return oracles.run_python("-c", LOOP, env=env, cwd=package.parent).split()
+
+    strength, hits = run()
+    assert hits == "0" and run() == [strength, "1"]
+    (entry,) = cache.glob("*/*")
+    entry.write_bytes(b"")
+    assert run() == [strength, "0"]
+    assert run(entry) == [strength, "0"]  # A file in a directory's place stops even root.
+    callee = package / "_taut_string" / "basins.py"
+    callee.write_text(callee.read_text().replace("_EXTRA_VALUES = 10", "_EXTRA_VALUES = 20"))
+    assert float(run()[0]) < float(strength)
+
+
+def test_jaxs_own_cache_and_settings_spoil_nothing(tmp_path):
+    code = "import modetest_jax as mt; print(mt.count_modes([0, 1, 5], 1))"
+    ours = {"MODETEST_JAX_CACHE": str(tmp_path / "ours")}
+    theirs = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    oracles.run_python("-c", code, env=ours | theirs)
+    shutil.rmtree(tmp_path / "ours")
+    for env in (theirs, {}, {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}):
+        assert oracles.run_python("-c", code, env=ours | env) == "2\n"
+    assert len(list(tmp_path.glob("ours/*/count_modes-*"))) == 2

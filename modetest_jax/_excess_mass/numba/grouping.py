@@ -64,7 +64,7 @@ def bin_evenly(x: Floats, n: int, start: float, unit: float, widths: Floats, cou
 
 @inner
 def shares_below(knots: Floats, cdf: Floats, start: float, unit: float, out: Floats) -> int:
-    """A table's mass below each edge of even cells. Returns their number, or 0 if over `len(out)`."""
+    """A table's mass below each edge of even cells. Returns their number, or 0 if too many."""
     first = np.floor((knots[0] - start) / unit)
     count = np.floor((knots[-1] - start) / unit) - first + 2
     if not count <= len(out):

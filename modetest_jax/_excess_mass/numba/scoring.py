@@ -4,7 +4,7 @@ One loop serves every case, so that the search is compiled once. A resample is d
 as its side of the observed value is certain:
 
 - From a density with k modes, its excess mass is at most Kuiper's distance of its uniforms.
-- Every m-th value alone gives a D that is too low by 2m at most.
+- Every m-th value alone gives a D that is too low by 2(m - 1) at most.
 """
 
 import math
@@ -41,7 +41,7 @@ from modetest_jax._runtime.vectors import full, largest, load, store
 
 _NONE, _NO_STREAMS = np.empty((0, 0)), np.empty(0, np.uint64)
 _FEWEST_FOR_STRIDES = 2**13
-_STRIDES_IN_D = 7  # The first stride is at most this share of the D to be reached.
+_STRIDES_IN_D = 11  # The first stride is at most this share of the D to be reached.
 _SHORTEST_STRIDE, _STRIDE_RATIO = 4, 4
 _STRIDE_ERROR = 0.5  # In values: far more than seven digits can move D.
 _KUIPER_ERROR = 1e-4  # Relative. It covers the ripples of a tabulated density.
@@ -134,7 +134,7 @@ def _scores(
 
             error = _STRIDE_ERROR if stride > 1 else 0.0
             high = (wanted - 1 + error) / stride
-            low = (wanted - 1 - error) / stride - 2 * (stride > 1)
+            low = (wanted - 1 - error - 2 * (stride - 1)) / stride
             most = maximum(padded, size, tests.k, high, low, tests.on_grid, work)
             if stride == 1 or most >= high or most < low:
                 mass = max(1 + stride * most, mass)

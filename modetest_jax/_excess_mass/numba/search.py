@@ -1,7 +1,6 @@
 """Branch and bound over the level: the exact excess mass of one sample.
 
-`levels.py` has the notation and the bound. Open spans of levels wait on a stack,
-one row each, and the stack's last `LANES` rows hold those of the current pass.
+`levels.py` has the notation, and `spans.py` keeps the spans of levels that are still open.
 """
 
 import math
@@ -14,7 +13,6 @@ from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import (
     BEYOND,
     CENTRAL_DENSITY,
-    FARTHEST_LEVEL,
     FIRST_LEVELS,
     GRID_LEVELS,
     PEAK_WINDOWS,
@@ -22,18 +20,28 @@ from modetest_jax._excess_mass.levels import (
     WINDOW_FACTOR,
     WINDOW_POWER,
 )
-from modetest_jax._excess_mass.numba.sweep import FEWER, LENGTH, LEVEL, MORE, new_table, sweep
+from modetest_jax._excess_mass.numba.spans import (
+    BOUND,
+    FIELDS,
+    START,
+    STOP,
+    merge_runs,
+    open_first,
+    split_spans,
+    take_spans,
+)
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
 from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
-from modetest_jax._runtime.vectors import as_float, full, largest, load, smaller, store
-
-# A span's row: the nodes at its two ends, its bound on D and where that peaks, and the part of
-# `Work.gaps` that serves its levels.
-_LEFT_LEVEL, _LEFT_FEWER, _LEFT_LENGTH, _LEFT_MORE = range(4)
-_RIGHT_LEVEL, _RIGHT_FEWER, _RIGHT_LENGTH, _RIGHT_MORE = range(4, 8)
-_BOUND, _CROSSING, _START, _STOP = range(8, 12)
-_FIELDS = 12
+from modetest_jax._runtime.vectors import (
+    as_float,
+    full,
+    largest,
+    load,
+    smaller,
+    store,
+)
 
 _SHARES = np.concatenate([FIRST_LEVELS, [np.inf], GRID_LEVELS, [np.inf]])
 _LEAST_WIDTH = 1e-290  # Keeps the peak density finite.
@@ -47,26 +55,19 @@ _ROUNDING, _MOST_ERROR, _ROUGH_PASSES = 4 * 2.0**-24, 0.3, 8
 _ROUGH_RANGE, _ROUGH_BEYOND = 1e15, 1e30
 
 
-class Node(NamedTuple):
-    level: float
-    fewer: float  # M_k
-    length: float  # Of the runs in M_k.
-    more: float  # M_{k+1}
-
-
 class Work(NamedTuple):
     marks: Marks
     counts: Floats  # How many of the sample's gaps each of `gaps` stands for.
     gaps: Floats
     table: Floats  # The sweep's.
     rough_table: NDArray[np.float32]
-    spans: Floats  # (stack, _FIELDS)
+    spans: Floats  # (stack, FIELDS)
 
 
 def new_work(n: int, k: int) -> Work:
     # Merged lists of gaps shrink by a third in turn, so all of them fit in three times the first.
     # Every open span holds a breakpoint of M_k, and there are at most n of them.
-    spans = np.empty((n + 8 * LANES, _FIELDS))
+    spans = np.empty((n + 8 * LANES, FIELDS))
     tables = new_table(k), new_table(k, np.float32)
     return Work(new_marks(n), np.empty(3 * n), np.empty(3 * n), *tables, spans)
 
@@ -81,115 +82,6 @@ def _peak_density(padded: Floats, n: int, stride: int) -> float:
         if 0 < width < narrowest:
             narrowest = width
     return window / max(narrowest, _LEAST_WIDTH)
-
-
-@inner
-def _bound(left: Node, right: Node, k: int) -> tuple[float, float]:
-    """The most that D reaches between two nodes, and where; 0 if M_k does not bend there."""
-    width = right.level - left.level
-    bend = left.length - right.length
-    step = (left.fewer - right.fewer - right.length * width) / bend
-    crossing = left.level + step
-    if not (bend > 0 and left.level < crossing < right.level):
-        return 0.0, 0.0
-    chord = left.more + (right.more - left.more) * (step / width)
-    # Each further run adds less than the last.
-    return min(chord - left.fewer + left.length * step, left.more / (k + 1)), crossing
-
-
-@inner
-def _merge_runs(counts: Floats, gaps: Floats, span: Floats) -> None:
-    """Give a span a shorter list of gaps, if that saves a third.
-
-    No optimal interval ends inside a run of gaps that all gain, or all lose, at
-    every level of the span. Merging them keeps very regular samples, whose D is
-    flat over thousands of breakpoints, from taking quadratic time.
-    """
-    start, stop = int(span[_START]), int(span[_STOP])
-    end = stop  # The new list follows the old one.
-    previous = 0
-    for i in range(start, stop):
-        count, gap = counts[i], gaps[i]
-        sign = 0
-        if count >= span[_RIGHT_LEVEL] * gap:
-            sign = 1
-        elif count <= span[_LEFT_LEVEL] * gap:
-            sign = -1
-        if sign != 0 and sign == previous:
-            counts[end - 1] += count
-            gaps[end - 1] += gap
-        elif 3 * (end + 1 - stop) > 2 * (stop - start):
-            return
-        else:
-            counts[end], gaps[end] = count, gap
-            end += 1
-        previous = sign
-    span[_START], span[_STOP] = stop, end
-
-
-@inner
-def _take_spans(spans: Floats, depth: int, floor: float, table: Floats) -> tuple[int, int]:
-    """Move spans that share a list of gaps to the stack's last rows, and give them the lanes.
-
-    Returns the new depth and their number.
-    """
-    base = len(spans) - LANES
-    start = spans[depth - 1, _START]
-    taken = 0
-    while depth > 0 and taken < LANES and spans[depth - 1, _START] == start:
-        depth -= 1
-        if spans[depth, _BOUND] > floor:
-            for field in range(_FIELDS):
-                spans[base + taken, field] = spans[depth, field]
-            taken += 1
-    for number in range(taken):
-        span = spans[base + number]
-        first = number * LANES // taken
-        lanes = (number + 1) * LANES // taken - first
-        middle = lanes // 2  # This lane takes the crossing.
-        crossing = span[_CROSSING]
-        down = (crossing - span[_LEFT_LEVEL]) / (middle + 1)
-        up = (min(span[_RIGHT_LEVEL], FARTHEST_LEVEL * crossing) - crossing) / (lanes - middle)
-        for rank in range(lanes):
-            spacing = up if rank > middle else down
-            table[LEVEL + first + rank] = crossing + (rank - middle) * spacing
-    return depth, taken
-
-
-@inner
-def _split_spans(
-    spans: Floats,
-    depth: int,
-    taken: int,
-    table: Floats,
-    floor: float,
-    k: int,
-    start: int,
-    stop: int,
-) -> int:
-    """Cut the taken spans at their lanes' levels, and stack the parts where D may pass `floor`.
-
-    Returns the new depth.
-    """
-    for number in range(taken):
-        span = spans[len(spans) - LANES + number]
-        end = (number + 1) * LANES // taken
-        left = Node(span[_LEFT_LEVEL], span[_LEFT_FEWER], span[_LEFT_LENGTH], span[_LEFT_MORE])
-        last = Node(span[_RIGHT_LEVEL], span[_RIGHT_FEWER], span[_RIGHT_LENGTH], span[_RIGHT_MORE])
-        for i in range(number * LANES // taken, end + 1):
-            right = last
-            if i < end:
-                right = Node(table[LEVEL + i], table[FEWER + i], table[LENGTH + i], table[MORE + i])
-            bound, crossing = _bound(left, right, k)
-            if bound > floor:
-                row = spans[depth]
-                row[_LEFT_LEVEL], row[_LEFT_FEWER], row[_LEFT_LENGTH], row[_LEFT_MORE] = left
-                row[_RIGHT_LEVEL], row[_RIGHT_FEWER], row[_RIGHT_LENGTH], row[_RIGHT_MORE] = right
-                row[_BOUND], row[_CROSSING] = bound, crossing
-                row[_START], row[_STOP] = start, stop
-                depth += 1
-            left = right
-    return depth
 
 
 class _Whole(NamedTuple):
@@ -223,11 +115,7 @@ def _search(
     # Computed, as Numba would compile each callee again for a literal 0 or 1.
     start = depth = stop - stop
     taken = depth + 1
-    # The first span starts at level 0, where one run takes every gap.
-    first = spans[base]
-    first[_LEFT_LEVEL] = first[_RIGHT_LEVEL] = 0.0
-    first[_LEFT_FEWER] = first[_LEFT_MORE] = whole.gain
-    first[_LEFT_LENGTH] = whole.length
+    open_first(spans, whole.gain, whole.length)
     next_share = LANES if on_grid else 0
     for passes in range(_ROUGH_PASSES if rough else 64 * len(spans)):  # Far more than any needs.
         if on_grid or passes == 0:
@@ -247,17 +135,17 @@ def _search(
         floor = max(best + tolerance, least - tolerance)
         if depth + 2 * LANES > base:
             break
-        depth = _split_spans(spans, depth, taken, table, floor, k, start, stop)
-        while depth > 0 and spans[depth - 1, _BOUND] <= floor:
+        depth = split_spans(spans, depth, taken, table, floor, k, start, stop)
+        while depth > 0 and spans[depth - 1, BOUND] <= floor:
             depth -= 1
         if depth == 0:
             return best
         top = spans[depth - 1]
-        crowded = depth > LANES and spans[depth - 1 - LANES, _START] == top[_START]
-        if crowded and top[_STOP] - top[_START] > _FEWEST_TO_MERGE:
-            _merge_runs(counts, gaps, top)
-        start, stop = int(top[_START]), int(top[_STOP])
-        depth, taken = _take_spans(spans, depth, floor, table)
+        crowded = depth > LANES and spans[depth - 1 - LANES, START] == top[START]
+        if crowded and top[STOP] - top[START] > _FEWEST_TO_MERGE:
+            merge_runs(counts, gaps, top)
+        start, stop = int(top[START]), int(top[STOP])
+        depth, taken = take_spans(spans, depth, floor, table)
     return np.nan
 
 
