@@ -13,7 +13,7 @@ from modetest_jax._arguments import BackendName, NanPolicy, Support, UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.progress import Advance
-from modetest_jax._excess_mass.backend import choose_backend
+from modetest_jax._excess_mass.backend import choose_backend, where_it_pays
 from modetest_jax._excess_mass.jax.backend import grid_excess_mass_and_bound
 from modetest_jax._kde.batches import count_at, critical_bandwidths
 from modetest_jax._resampling.rows import Samples
@@ -38,18 +38,20 @@ def _measure(
     cleaning: Cleaning,
     columns: int,
     failure: Problem = Problem.UNRESOLVED,
+    backend: BackendName = "auto",
 ) -> Floats:
     """(samples, columns), from `compute(batch, positions)`, where a NaN means `failure`."""
 
     def task(block: Block, _: Advance) -> _Measured:
         found = prepare(block, cleaning)
         values = np.full((len(block.positions), columns), np.nan)
-        for rows, batch in found.batches():
+        for rows, batch in found.batches(source.alone):
             values[rows] = compute(batch, block.positions[rows])
         found.status.refuse(np.isnan(values).any(axis=1), failure, cleaning.k)
         return _Measured(values, found.status)
 
-    measured = gather(task, source)
+    with where_it_pays(source.n_values * columns, backend):
+        measured = gather(task, source)
     report(measured.status, source)
     return measured.values
 
@@ -113,7 +115,7 @@ def excess_mass(
 
     source = as_source(x, axis, counts, groups)
     cleaning = Cleaning.for_measure(k, nan_policy)
-    value, bound = _measure(value_and_bound, source, cleaning, 2).T.copy()
+    value, bound = _measure(value_and_bound, source, cleaning, 2, backend=backend).T.copy()
     if return_bound:
         return shaped(value, source), shaped(bound, source)
     return shaped(value, source)

@@ -20,6 +20,7 @@ from modetest_jax._arguments import (
 from modetest_jax._engine.cluster import check_client
 from modetest_jax._engine.plan import Correction, Resolution, make_plan
 from modetest_jax._engine.screening import Control, Procedure, run_stages
+from modetest_jax._excess_mass.backend import where_it_pays
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _PROCEDURES: tuple[Procedure, ...] = ("bh", "by")
+_USUAL_RESAMPLES = 50  # For each test.
 
 
 @arguments.checks_names(
@@ -115,7 +117,8 @@ def screen(
     )
     cap = _cap(max_resamples, control, source.size)
 
-    outcome = run_stages(plan, source, control, cap, progress, client)
+    with where_it_pays(source.n_values * _USUAL_RESAMPLES, backend):
+        outcome = run_stages(plan, source, control, cap, progress, client)
     qvalues = control.qvalues(outcome.scores.pvalue)
     return ScreenResult(
         **vars(test_result(outcome, source, plan)),

@@ -24,6 +24,7 @@ from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Correction, Options, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.selection import BlockLocation, BlockSelection
+from modetest_jax._excess_mass.backend import where_it_pays
 from modetest_jax._places.placement import check_placement
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.sources import as_source
@@ -68,7 +69,9 @@ def locate_modes(
     if placement != "critical-bandwidth":  # Which takes the values as they are.
         cleaning = replace(cleaning, resolution=None, spikes="keep")
     task = BlockLocation(cleaning, placement, source.alone)
-    return locations_result(gather(task, source), source)
+    with where_it_pays(source.n_values):
+        located = gather(task, source)
+    return locations_result(located, source)
 
 
 @arguments.checks_names()
@@ -144,6 +147,7 @@ def select_modes(
         x, axis, counts, groups, edges, dim=dim, layer=layer, size_factors=size_factors, seed=seed
     )
     task = BlockSelection(plans, stage, alpha, check_placement(placement), source.alone)
-    with progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
+    place = where_it_pays(source.n_values * stage.stop, backend)
+    with place, progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
         selected = gather(task, source, advance)
     return selection_result(selected, source, task)

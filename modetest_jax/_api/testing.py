@@ -15,6 +15,7 @@ from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Correction, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
+from modetest_jax._excess_mass.backend import where_it_pays
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -141,6 +142,7 @@ def modetest(
             f"keep_null would hold {total:,} values and the limit is {arguments.MAX_KEPT:,}; "
             "pass fewer samples or resamples."
         )
-    with progress_bar(progress, total, f"k = {k}") as advance:
+    place = where_it_pays(source.n_values * stage.stop, backend)
+    with place, progress_bar(progress, total, f"k = {k}") as advance:
         outcome = gather(BlockTest(plan, stage, alone=source.alone), source, advance)
     return test_result(outcome, source, plan)

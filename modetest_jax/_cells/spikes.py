@@ -68,7 +68,10 @@ def local_spikes(tally: Tally) -> Mask:
         if at in (0, len(counts) - 1):
             inward = counts[1:] if at == 0 else counts[-2::-1]
             expected = max(inward[0], inward[:_EDGE_VALUES].mean())
-            found[at] = counts[at] >= _RATIO * expected + _EDGE_DEVIATIONS * np.sqrt(expected)
+            # In a tail, it cannot be the steep end of the main mode.
+            noise = _EDGE_DEVIATIONS * np.sqrt(expected)
+            ratio = _OVER_NEIGHBOURS if inward.max() > expected + noise else _RATIO
+            found[at] = counts[at] >= max(ratio * expected + noise, _RATIO * expected)
         else:
             expected = max(_fair_count(tally, at), (below[at] + above[at]) / 2)
             unlikely = gammainc(counts[at], expected) * len(counts) < _CHANCE

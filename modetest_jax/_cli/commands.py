@@ -9,12 +9,15 @@ from typing import cast
 import numpy as np
 
 import modetest_jax as mt
-from modetest_jax._arguments import root_seed
+from modetest_jax._arguments import number, root_seed
+from modetest_jax._cli import gpu_check
 from modetest_jax._cli.inputs import Account, read_many, read_one
 from modetest_jax._cli.writing import check_output, to_json, write_table
 from modetest_jax._engine.plan import Options
 from modetest_jax._files import replacing
 from modetest_jax._readers.choice import Column
+from modetest_jax._runtime.devices import on_accelerator, working_devices
+from modetest_jax._tidy import Table
 from modetest_jax._wording import plural
 
 _FLAGS = (
@@ -167,3 +170,14 @@ def simulate(args: Namespace) -> None:
         **_given_options(args),
     )
     write_table({name: study[name] for name in study.columns}, output, args.json)
+
+
+def check_gpu(args: Namespace) -> None:
+    scale = number("--scale", args.scale, "a positive number, such as 0.1")
+    if not on_accelerator():
+        raise ValueError("JAX finds no GPU here; install the cuda or cuda13 extra.")
+    print(f"Checking {working_devices()[0].device_kind}; compiling takes minutes.", file=sys.stderr)
+    table = Table([gpu_check.compare(name, call) for name, call in gpu_check.cases(scale)])
+    print(to_json(list(table)) if args.json else table)
+    if failed := [row["case"] for row in table if not (row["agrees"] and row["repeats"])]:
+        raise ValueError(f"The GPU fails {failed}; set JAX_PLATFORMS=cpu, and report this table.")

@@ -149,13 +149,17 @@ def _parser() -> argparse.ArgumentParser:
             add("--alpha", type=float, nargs="+", default=[0.01, 0.05, 0.1], help="levels")
             add("--replications", type=int, default=500, help="(default: 500)")
             add("--checkpoint", metavar="DIR", help="for finished cells (default: OUTPUT.cells)")
+    summary = "check a GPU's results against the CPU's, and time both"
+    command = subparsers.add_parser("check-gpu", help=summary, description=f"C{summary[1:]}.")
+    command.add_argument("--scale", type=float, default=1, help="of the work (default: 1)")
+    command.add_argument("--json", action="store_true", help="print JSON")
     return parser
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     args = parser.parse_args(argv)
-    if args.command == "simulate":
+    if args.command in ("simulate", "check-gpu"):
         return args
     lists = [*(args.column or []), getattr(args, "labels", None) or []]
     if args.file is None and args.dataset is None:  # A list of names may have swallowed the file.
@@ -186,7 +190,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with keeping_interrupts(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            getattr(commands, args.command)(args)
+            getattr(commands, args.command.replace("-", "_"))(args)
         sys.stdout.flush()
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             _say("warning", commands.with_flags(message))

@@ -30,8 +30,8 @@ _JITTERED_AT_ONCE = 2**20  # Values.
 _ROUND_RESAMPLES, _ROUND_VALUES = 2**14, 2**25
 _RESAMPLES_A_THREAD, _CHUNKS_A_DEVICE_THREAD = 4, 16  # At least, to keep each one busy.
 # A test that may stop draws little past its stop: at first this many more than it needs, and
-# then this share of what it has drawn so far.
-_SPARE_RESAMPLES, _GROWTH = 6, 0.25
+# then this share of what it has drawn so far. A device has time to spare, but pays for each round.
+_CPU_PACE, _DEVICE_PACE = (6, 0.25), (22, 1.0)
 
 
 @dataclass
@@ -176,7 +176,8 @@ def _round_length(plan: Plan, stage: Stage, width: int, tests: int, done: int) -
         total = max(total, _RESAMPLES_A_THREAD * thread_count())
     count = min(stage.stop - done, max(1, total // tests))
     if stage.enough:
-        count = min(count, max(stage.enough + _SPARE_RESAMPLES, int(_GROWTH * done)))
+        spare, growth = _DEVICE_PACE if on_accelerator() else _CPU_PACE
+        count = min(count, max(stage.enough + spare, int(growth * done)))
     return count
 
 

@@ -92,7 +92,7 @@ def run_stages(
                 put_rows(out, rows, part)
 
     run(np.arange(source.size), Stage(0, stop, m, sure=sure))
-    # Any other test with no resamples failed, or was settled without any.
+    # Every other test with no resamples failed, or was settled without any.
     active = np.flatnonzero((drawn > 0) | (bounds <= sure))
     while True:
         active = active[exceedances[active] < m]

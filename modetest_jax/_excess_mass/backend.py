@@ -1,6 +1,8 @@
 """The interface of a back end, and the one place where one is chosen."""
 
-from typing import Protocol
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Protocol, cast
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Floats, Indices, Seeds
@@ -9,8 +11,10 @@ from modetest_jax._resampling.histograms import count_drawer
 from modetest_jax._resampling.null import Draw, Null
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.tables import Table
-from modetest_jax._runtime.devices import on_accelerator
+from modetest_jax._runtime.devices import on_accelerator, on_host
 from modetest_jax._samples.batch import Batch
+
+_FEWEST_DEVICE_VALUES = 2**22  # A CPU is done with fewer in tens of milliseconds.
 
 
 class Measure(Protocol):
@@ -53,10 +57,28 @@ class Backend(Measure, Protocol):
         """A function that draws resamples of the batch's lengths from its `table`."""
 
 
+@dataclass(frozen=True)
+class _Automatic:
+    """JAX on an accelerator, and Numba on a CPU: wherever each piece of work turns out to run."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("_"):  # Pickle looks for methods that a back end does not have.
+            raise AttributeError(name)
+        return getattr(choose_backend("jax" if on_accelerator() else "numba"), name)
+
+
+def where_it_pays(values: float, name: str = "auto") -> AbstractContextManager[object]:
+    """For a call that draws so many values in all, with the back end of that name."""
+    is_small = name != "jax" and values < _FEWEST_DEVICE_VALUES
+    return on_host() if is_small else nullcontext()
+
+
 def choose_backend(name: object) -> Backend:
     """Each is imported only if it is chosen, since Numba is slow to load."""
     name = arguments.choice("backend", name, ("auto", "jax", "numba"))
-    if name == "jax" or (name == "auto" and on_accelerator()):
+    if name == "auto":
+        return cast(Backend, _Automatic())
+    if name == "jax":
         from modetest_jax._excess_mass.jax.backend import JaxBackend
 
         return JaxBackend()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,7 +14,9 @@ from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.jax.sweep import levels_from_peak
 from modetest_jax._explore import axes
 from modetest_jax._resampling.spread import spread
+from modetest_jax._runtime.devices import on_host
 from modetest_jax._runtime.programs import Kernel
+from modetest_jax._runtime.settings import in_float64
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +62,7 @@ def excess_mass_curves(
     k = arguments.integer("k", k, arguments.MAX_K)
     batch = axes.explored_sample(x, counts, nan_policy)
     n = batch.total[0]
-    with jax.enable_x64(True):
+    with in_float64(), on_host():
         if levels is None:
             values, size, _ = (jnp.asarray(field[0]) for field in spread(batch))
             peak, _ = levels_from_peak(values, size, np.ones(1), values.dtype)

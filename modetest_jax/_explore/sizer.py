@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,8 +13,9 @@ from modetest_jax._arguments import NanPolicy, Rng, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import KERNEL_REACH, ROOT_2PI
-from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.devices import on_host, padded_width
 from modetest_jax._runtime.programs import Kernel
+from modetest_jax._runtime.settings import in_float64
 from modetest_jax._samples.batch import Batch
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def sizer(
     shifts = [axes.bootstrap_weights(w, n, seed, number) - w for number in range(resamples)]
     changes = np.array(shifts) if shifts else np.zeros((1, len(w)))
 
-    with jax.enable_x64(True):
+    with in_float64(), on_host():
         locations = (points - batch.centre) / unit
         found = sizer_map(values, w, np.asarray(n), widths / unit, locations, changes)
     slope, error, effective, largest = (np.asarray(part) for part in found)

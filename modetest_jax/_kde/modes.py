@@ -7,6 +7,7 @@ from jax import Array
 
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
+from modetest_jax._runtime.primitives import search_sorted
 from modetest_jax._runtime.programs import batched
 
 # In units of the gap to the next value: how near an edge lies on a value, and how far it moves.
@@ -116,7 +117,7 @@ def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array,
     passed = jnp.cumsum(flips[0] + flips[1] + flips[2])
     early = slopes[0][0] > 0  # That rise may come just before the first node.
     wanted = wanted - early
-    cell = jnp.minimum(jnp.searchsorted(passed, wanted), len(passed) - 1)
+    cell = jnp.minimum(search_sorted(passed, wanted), len(passed) - 1)
     t = jnp.stack([offset[cell] for offset in offsets])
     v = jnp.stack([slope[cell] for slope in slopes])
     flipped = (v[:3] > 0) != (v[1:] > 0)

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from modetest_jax._runtime.primitives import search_sorted, sum_by_cell
+
 COUNTING_REACH = 8.0  # In bandwidths: a pull of exp(-32) across a gap moves no mode.
 DENSITY_REACH = 14.0  # In bandwidths: each side keeps its tail out to 7.
 COARSE_WIDTH = 1024  # Up to this n, one value's pull is far above float32 round-off.
@@ -59,12 +61,7 @@ def transform(
     w = w.astype(dtype)
     powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
     # Nothing wraps around: on a grid that is fine enough, the cells at either end are empty.
-    m0, m1, m2, m3 = (
-        jnp.zeros((size + 3, 4), dtype)
-        .at[index + 2]
-        .add(powers, mode="promise_in_bounds", wrap_negative_indices=False)
-        .T
-    )
+    m0, m1, m2, m3 = sum_by_cell(powers, index + 2, size + 3).T
     # Each cell's four moments, as the spline's weights on the four nearest nodes, times 6.
     binned = (
         (m0 - 3 * m1 + 3 * m2 - m3)[3:]
@@ -139,7 +136,7 @@ def support_on_grid(spectrum: Spectrum, x: Array, support: Array) -> Array:
 def nearest_values(spectrum: Spectrum, positions: Array) -> Array:
     """The index of the value nearest to each grid position."""
     midpoints = (spectrum.positions[1:] + spectrum.positions[:-1]) / 2
-    return jnp.searchsorted(midpoints, positions)
+    return search_sorted(midpoints, positions)
 
 
 def from_grid(spectrum: Spectrum, x: Array, positions: Array) -> Array:

@@ -1,12 +1,11 @@
 """Run kernels over many rows, on every core or device.
 
-Rows go through in chunks whose shape depends only on the row width and the kind
-of device. A row's result is then the same bit for bit whatever it is batched
-with, and few programs are compiled. Results come back as NumPy arrays.
+On a CPU, a chunk's shape depends only on the row width. A row's result is then the same
+bit for bit whatever it is batched with, and few programs are compiled. An accelerator has
+a few sizes of chunk. Results come back as NumPy arrays.
 """
 
-import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar, overload
 
 import jax
@@ -14,7 +13,13 @@ import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Indices, Mask
-from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.devices import (
+    chunk_rows,
+    chunk_sizes,
+    on_accelerator,
+    on_host,
+    working_devices,
+)
 from modetest_jax._runtime.records import join_rows
 from modetest_jax._runtime.threads import in_parallel
 
@@ -51,15 +56,28 @@ def map_rows(
     kernel: Callable[..., object], fetch: Fetch, rows: Indices, chunk: int, **static: Hashable
 ) -> object:
     """Apply a batched kernel to `fetch(rows)`, with chunks dealt out over the devices."""
-    devices = jax.local_devices()
+    if on_accelerator() and min(len(rows), chunk) == 1:  # One row cannot fill a device.
+        with on_host():
+            return _in_chunks(kernel, fetch, rows, [1] * len(rows), static)
+    return _in_chunks(kernel, fetch, rows, chunk_sizes(len(rows), chunk), static)
+
+
+def _in_chunks(
+    kernel: Callable[..., object],
+    fetch: Fetch,
+    rows: Indices,
+    sizes: list[int],
+    static: Mapping[str, Hashable],
+) -> object:
+    devices, starts = working_devices(), np.cumsum([0, *sizes])
 
     def run(number: int) -> object:
         # The last chunk is filled by repeating its last row.
-        part = rows.take(np.arange(number * chunk, (number + 1) * chunk), mode="clip")
+        part = rows.take(np.arange(starts[number], starts[number + 1]), mode="clip")
         with jax.default_device(devices[number % len(devices)]):
-            return jax.tree.map(np.asarray, kernel(*fetch(part), **static))
+            return jax.device_get(kernel(*fetch(part), **static))
 
-    parts = in_parallel(run, range(math.ceil(len(rows) / chunk)))
+    parts = in_parallel(run, range(len(sizes)))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(rows)], *parts)
 
 
@@ -78,7 +96,7 @@ def map_refining(
     are padded with their last column.
     """
     at_once = chunk_rows(max(width, size))
-    if static.get("coarse"):
+    if static.get("coarse") and not on_accelerator():
         at_once *= 2  # Float32 takes half the bytes.
     if most_rows is not None:
         at_once = min(at_once, most_rows)

@@ -1,18 +1,23 @@
-"""What this machine has, and the shapes of work that suit it."""
+"""What this machine has, where work goes, and the shapes of work that suit it."""
 
+import contextlib
+import math
 import os
 
 import jax
+
+from modetest_jax._arguments import UserObject
 
 LANES = 16  # Numbers that a compiled loop works on at once.
 
 _SHORT_WIDTHS = (64, 256, 1024)  # Short samples are cheap, so fewer widths save compiling.
 _CPU_CHUNK_VALUES = 2**14  # Keeps a chunk's temporaries in the L2 cache.
 _MOST_CPU_ROWS = 32
-_MOST_DEVICE_ROWS = 4096
-_DEVICE_BYTES_PER_VALUE = 512  # Temporaries of the hungriest kernel, with room to spare.
+_MOST_DEVICE_ROWS, _MOST_DEVICE_VALUES = 4**8, 2**26
+_DEVICE_BYTES_PER_VALUE = 256  # Temporaries of the hungriest kernel, with room to spare.
 _CHUNKS_IN_FLIGHT = 2
 _ASSUMED_DEVICE_BYTES = 2**32
+_SIZE_RATIO, _SIZES = 4, 5  # Of a device's chunks. Each size is one more program to compile.
 
 
 def usable_cores() -> int:
@@ -20,8 +25,42 @@ def usable_cores() -> int:
     return cores or 1
 
 
+def is_accelerator(device: UserObject) -> bool:
+    """TPUs and Metal lack float64 or FFTs, so their work goes to the CPU."""
+    return device.platform in ("gpu", "cuda", "rocm")
+
+
+def _host_devices() -> list[UserObject]:
+    try:
+        return jax.local_devices(backend="cpu")
+    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out.
+        return []
+
+
+def working_devices() -> list[UserObject]:
+    """This thread's default device, or else all the local ones; but only if they can serve."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if chosen is None or isinstance(chosen, str):
+        devices = jax.local_devices(backend=chosen)
+    else:
+        devices = [chosen]
+    if devices[0].platform == "cpu" or is_accelerator(devices[0]):
+        return devices
+    if not _host_devices():
+        raise RuntimeError(f"{devices[0].platform} lacks float64; add cpu to JAX_PLATFORMS.")
+    return _host_devices()
+
+
 def on_accelerator() -> bool:
-    return bool(jax.default_backend() != "cpu")
+    return is_accelerator(working_devices()[0])
+
+
+def on_host() -> contextlib.AbstractContextManager[object]:
+    """Work inside this block stays off any accelerator."""
+    hosts = _host_devices()
+    if not hosts or (jax.default_backend() == "cpu" and not on_accelerator()):
+        return contextlib.nullcontext()
+    return jax.default_device(hosts[0])
 
 
 def padded_width(n: int) -> int:
@@ -33,11 +72,28 @@ def padded_width(n: int) -> int:
 
 
 def chunk_rows(width: int) -> int:
-    """How many rows of `width` values one kernel call takes."""
+    """The most rows of `width` values that one kernel call takes."""
     if not on_accelerator():
         return max(1, min(_MOST_CPU_ROWS, _CPU_CHUNK_VALUES // width))
-    statistics = jax.local_devices()[0].memory_stats() or {}
+    statistics = working_devices()[0].memory_stats() or {}
     memory = statistics.get("bytes_limit", _ASSUMED_DEVICE_BYTES)
-    fitting = max(1, memory // (_CHUNKS_IN_FLIGHT * _DEVICE_BYTES_PER_VALUE * width))
-    power_of_two = 1 << (int(fitting).bit_length() - 1)
-    return min(_MOST_DEVICE_ROWS, power_of_two)
+    values = min(_MOST_DEVICE_VALUES, memory // (_CHUNKS_IN_FLIGHT * _DEVICE_BYTES_PER_VALUE))
+    rows = 1
+    while rows * _SIZE_RATIO <= min(_MOST_DEVICE_ROWS, values // width):
+        rows *= _SIZE_RATIO
+    return rows
+
+
+def chunk_sizes(count: int, most: int) -> list[int]:
+    """Chunks that hold `count` rows. On a device, all but the least size are half full."""
+    if not on_accelerator():
+        return [most] * math.ceil(count / most)
+    least = max(1, most // _SIZE_RATIO ** (_SIZES - 1))
+    sizes, size = [], most
+    while count > 0:
+        if 2 * count < size and size > least:
+            size = max(least, size // _SIZE_RATIO)
+        else:
+            sizes.append(size)
+            count -= size
+    return sizes

@@ -33,13 +33,12 @@ _CPU_OPTIONS = {
     # On the first run ever, Numba is compiling on the remaining core.
     "xla_cpu_parallel_codegen_split_count": max(1, min(32, usable_cores() - 1)),
 }
+DEVICE_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True}
 
 
 @functools.cache
-def _compiler_options() -> dict[str, int] | None:
+def _cpu_options() -> dict[str, int] | None:
     """Those of the CPU options that this version of XLA knows."""
-    if on_accelerator():
-        return None
     known = {}
     for name, value in _CPU_OPTIONS.items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
@@ -62,7 +61,7 @@ def _path(function: Callable[..., object], key: Hashable) -> Path | None:
     home = os.environ.get("MODETEST_JAX_CACHE")
     if home == "" or _tools() is None:
         return None
-    # Any of JAX's settings may change a program, if only by leaving it unoptimised.
+    # Each of JAX's settings may change a program, if only by leaving it unoptimised.
     settings = sorted(
         (name, str(value))
         for name, value in jax.config.values.items()
@@ -114,13 +113,23 @@ class Kernel(Generic[R_co]):
 
     @functools.cached_property
     def _jitted(self) -> Wrapped:
-        options = _compiler_options()
-        return jax.jit(self.function, static_argnames=self.static, compiler_options=options)
+        return jax.jit(self.function, static_argnames=self.static, compiler_options=_cpu_options())
+
+    @functools.cached_property
+    def _jitted_for_device(self) -> Wrapped:
+        """A function of its own, since it is traced in another form."""
+
+        def on_device(*rows: object, **static: Hashable) -> R_co:
+            return self.function(*rows, **static)
+
+        return jax.jit(on_device, static_argnames=self.static, compiler_options=DEVICE_OPTIONS)
 
     def __call__(self, *rows: object, **static: Hashable) -> R_co:
         require_living_jax()
+        if on_accelerator():
+            return self._jitted_for_device(*rows, **static)
         is_users = any(map(callable, static.values()))  # Such a function could change between runs.
-        if is_users or on_accelerator() or jax.device_count() > 1:
+        if is_users or jax.default_backend() != "cpu" or jax.device_count() > 1:
             return self._jitted(*rows, **static)
         leaves, structure = jax.tree.flatten(rows)
         key = structure, *((leaf.shape, leaf.dtype) for leaf in leaves), *sorted(static.items())

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from modetest_jax._arrays import Indices
-from modetest_jax._runtime.devices import on_accelerator, usable_cores
+from modetest_jax._runtime.devices import on_accelerator, usable_cores, working_devices
 from modetest_jax._runtime.settings import in_float64
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ def thread_count() -> int:
             raise ValueError(f"MODETEST_JAX_THREADS must be a positive integer, not {setting!r}.")
         return int(setting)
     if on_accelerator():
-        return 2 * jax.local_device_count()
+        return 2 * len(working_devices())
     # XLA hands work between its own threads, and a spare one of ours fills those waits.
     cores = usable_cores()
     return cores + 1 if cores > 1 else 1
@@ -61,10 +61,11 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             yield result
         return
     abandoned = threading.Event()
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]  # Each thread has its own.
 
     def run(item: T) -> R:
         _worker.abandoned = abandoned
-        with in_float64():
+        with in_float64(), jax.default_device(device):
             return task(item)
 
     try:

@@ -21,7 +21,7 @@ class _WarmUp(event.Listener):
         self.thread = threading.Thread(target=self._run, daemon=True)
 
     def _run(self) -> None:
-        # Any real failure is met again by the call that needs the loop.
+        # A real failure is met again by the call that needs the loop.
         with contextlib.suppress(_Abandoned, Exception):
             with event.install_listener("numba:run_pass", self):
                 self._compile()

@@ -73,6 +73,10 @@ class Source:
     def size(self) -> int:
         return len(self.lengths)
 
+    @property
+    def n_values(self) -> float:
+        return float(self.lengths.sum(dtype=float))
+
     def panels(self, positions: Indices, keep: Keep) -> Iterator[tuple[Indices, "Source"]]:
         """Parts of `positions`, each with a source that reads its blocks cheaply."""
         if self.in_panels is None:

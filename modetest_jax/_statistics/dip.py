@@ -14,6 +14,7 @@ from modetest_jax._statistics.base import Band
 from modetest_jax._statistics.excess_mass import ExcessMass
 
 Corners = NDArray[np.uintp]  # Unsigned indices skip the check for negative ones.
+Index = int | np.intp
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,9 @@ def _link(x: Floats, first: int, step: int, links: Corners) -> None:
 
 
 @inner
-def _height(x: Floats, a: int, b: int, i: int) -> float:
+def _height(x: Floats, a: Index, b: Index, i: Index) -> float:
     """Over point `i`, of the line between the corners `a` and `b`."""
-    return a + (b - a) * (x[i] - x[a]) / (x[b] - x[a]) if x[b] > x[a] else float(i)
+    return float(a + (b - a) * (x[i] - x[a]) / (x[b] - x[a]) if x[b] > x[a] else i)
 
 
 @inner

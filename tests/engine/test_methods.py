@@ -60,8 +60,10 @@ def test_a_batch_equals_its_samples(method, rng):
     samples = [rng.normal(size=n) for n in (50, 20, 64, 65)] + [rng.normal(size=60).round(1)]
     batch = mt.modetest(samples, method=method, **QUICK)
     singles = [mt.modetest(x, method=method, **QUICK) for x in samples]
-    assert batch.statistic.tolist() == [single.statistic for single in singles]
-    np.testing.assert_array_equal(batch.bandwidth, [single.bandwidth for single in singles])
+    # A lone sample has programs of its own, which sum in another order.
+    for field in ("statistic", "bandwidth"):
+        alone = [getattr(single, field) for single in singles]
+        np.testing.assert_allclose(getattr(batch, field), alone, rtol=1e-11)
     assert batch.pvalue[0] == singles[0].pvalue
 
 

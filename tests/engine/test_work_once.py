@@ -8,7 +8,7 @@ import pytest
 
 import modetest_jax as mt
 from modetest_jax._engine import selection
-from modetest_jax._excess_mass.numba import loops
+from modetest_jax._excess_mass.numba import scoring
 from modetest_jax._resampling.rows import Resamples
 from modetest_jax._runtime.programs import Kernel
 
@@ -45,18 +45,18 @@ def test_selection_prepares_once_and_places_from_the_fit(kernel_calls, rng, monk
 
 @pytest.mark.parametrize("backend", oracles.BACKENDS)
 def test_the_adaptive_test_draws_each_resample_once(backend, rng, monkeypatch):
-    drawn, draw, draw_inside = Counter(), Resamples.x, loops.null_excess_masses
+    drawn, draw, draw_inside = Counter(), Resamples.x, scoring.scores
 
     def counted(resamples, rows):
         drawn.update(set(resamples.streams[rows].tolist()))
         return draw(resamples, rows)
 
-    def counted_inside(knots, cdf, n, k, tests, streams, *rest):
-        drawn.update(streams.tolist())
-        return draw_inside(knots, cdf, n, k, tests, streams, *rest)
+    def counted_inside(tests, which, at, *streams):
+        drawn.update(np.ravel(streams).tolist())
+        return draw_inside(tests, which, at, *streams)
 
     monkeypatch.setattr(Resamples, "x", counted)
-    monkeypatch.setattr(loops, "null_excess_masses", counted_inside)
+    monkeypatch.setattr(scoring, "scores", counted_inside)
     options = {"method": "adaptive", "backend": backend, "keep_null": True}
     mt.modetest(rng.normal(size=60), n_resamples=99, rng=0, **options)
     # The first of the 128 pilots also sets the levels.

@@ -27,7 +27,8 @@ LOOP = """
 import numpy as np
 from modetest_jax._taut_string import batches as m
 x = np.array([[0, 1, 2, 10, 11, 12.0]])
-print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item(), len(m._valleys.dispatcher.stats.cache_hits))
+print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item())
+print(len(m._valleys.dispatcher.stats.cache_hits))
 """
 
 

@@ -13,12 +13,12 @@ from modetest_jax.calibrations._acr_kernel import acr_rows
 def test_a_thousand_lengths_compile_a_handful_of_programs(rng):
     kernels = critical_rows, turning_rows, acr_rows
     before = [len(kernel.programs) for kernel in kernels]
-    result = mt.modetest([rng.normal(size=n) for n in range(20, 1020)], n_resamples=9, rng=0)
+    result = mt.modetest([rng.normal(size=n) for n in range(20, 1020)], 2, n_resamples=9, rng=0)
     after = [len(kernel.programs) for kernel in kernels]
     assert result.n.tolist() == list(range(20, 1020))
     assert min(after) > 0
     assert max(np.subtract(after, before)) <= 5
-    mt.modetest([rng.uniform(size=n) for n in (33, 222)], 2, n_resamples=9)
+    mt.modetest([rng.uniform(size=n) for n in (33, 222)], 3, n_resamples=9)
     assert [len(kernel.programs) for kernel in kernels] == after
 
 

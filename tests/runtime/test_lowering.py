@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import re
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ import pytest
 import modetest_jax as mt
 from modetest_jax._runtime import devices
 from modetest_jax._runtime.programs import Kernel
+from modetest_jax._runtime.threads import in_parallel
 from modetest_jax.calibrations import Density, Quantile, Sampler
 
 
@@ -44,6 +46,7 @@ def programs():
             test(method=method)
         test(support=(-1, 1), approximate=True)
         test(method="robust", resolution=0.1)
+        mt.modetest(x.round(1), method="adaptive", backend="jax", n_resamples=9, rng=0)
         test(method="SI", calibration="kde-inflated")
         test(calibration="parametric")
         test(calibration=Density(lambda t, x, k: jnp.exp(-t * t)), statistic=lambda x, k: x[0])
@@ -64,7 +67,7 @@ def programs():
 
 
 def test_every_kernel_lowers_without_host_calls(programs):
-    assert {key[0] for key in programs} == all_kernels()
+    assert not [k.function.__name__ for k in all_kernels() - {key[0] for key in programs}]
     for text in programs.values():
         assert not re.search("callback|infeed|outfeed|stablehlo.send|stablehlo.recv", text)
 
@@ -104,11 +107,32 @@ def test_functional_lowers_with_its_gradients():
         assert "callback" not in lowered(jax.vmap(function), x)
 
 
-def test_chunks_are_sized_from_device_memory(monkeypatch):
-    monkeypatch.setattr(devices, "on_accelerator", lambda: True)
-    rows = []
-    for limit in (2**30, 2**32):
-        device = type("Device", (), {"memory_stats": lambda _, limit=limit: {"bytes_limit": limit}})
-        monkeypatch.setattr(jax, "local_devices", lambda device=device: [device()])
-        rows.append(devices.chunk_rows(4096))
-    assert rows == [256, 1024]
+def pretend(monkeypatch, platform, memory=2**32):
+    device = SimpleNamespace(platform=platform, memory_stats=lambda: {"bytes_limit": memory})
+    real = jax.local_devices
+    monkeypatch.setattr(
+        jax, "local_devices", lambda backend=None: real(backend=backend) if backend else [device]
+    )
+
+
+def test_chunks_are_sized_from_device_memory_and_at_least_half_full(monkeypatch):
+    for memory, rows in (2**30, 256), (2**32, 1024):
+        pretend(monkeypatch, "gpu", memory)
+        assert devices.chunk_rows(4096) == rows
+    for count in range(2, 5000):
+        sizes = devices.chunk_sizes(count, 1024)
+        assert count <= sum(sizes) <= 2 * count and set(sizes) <= {4, 16, 64, 256, 1024}
+
+
+def test_work_goes_to_the_cpu_where_a_device_cannot_serve(monkeypatch, rng):
+    x = rng.normal(size=(50, 3))
+    expected = mt.modetest(x, rng=0).pvalue
+    for platform in ("tpu", "METAL"):
+        pretend(monkeypatch, platform)
+        assert not devices.on_accelerator()
+        assert np.array_equal(mt.modetest(x, rng=0).pvalue, expected)
+    pretend(monkeypatch, "gpu")
+    assert devices.on_accelerator()
+    assert np.array_equal(mt.modetest(x, rng=0).pvalue, expected)  # Too small to gain.
+    with jax.default_device(jax.devices("cpu")[0]):
+        assert not any(in_parallel(lambda _: devices.on_accelerator(), range(4)))

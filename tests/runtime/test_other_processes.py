@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import signal
 import time
 
 import jax
@@ -46,7 +47,10 @@ def test_an_exit_does_not_wait_for_the_warm_up(tmp_path):
 
 
 @pytest.mark.parametrize("goes_on", [False, True])
-def test_an_interrupt_in_a_collection_callback_is_not_lost(goes_on):
+def test_an_interrupt_in_a_collection_callback_is_not_lost(goes_on, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupt(phase, _):
         gc.callbacks.remove(interrupt)
         raise KeyboardInterrupt
@@ -84,7 +88,7 @@ def test_strict_settings_change_nothing(rng, monkeypatch):
         lambda: mt.select_modes(x, placement="mass", **quick).modes,
         lambda: mt.null_density(x).pdf(x),
         lambda: mt.sizer(x, rng=key).codes,
-        lambda: mt.mode_tree(x).modes,
+        lambda: np.concatenate(mt.mode_tree(x).modes),
         lambda: mt.functional.excess_mass(x),
         lambda: mt.functional.critical_bandwidth(x),
         lambda: mt.functional.kde(x, 1.0, x),

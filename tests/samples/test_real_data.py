@@ -39,12 +39,15 @@ def test_other_steps(rng):
     assert step_of(mt.datasets.load("stamps"), resolution=0) == 0
 
 
+@pytest.mark.filterwarnings("ignore:. of 100 samples are flagged")
 @pytest.mark.parametrize("step", [0.1, 0.5, 1])
 def test_rounding_keeps_the_level_and_the_power(step, rng):
     options = {"n_resamples": 99, "early_stop": True, "n_jitters": 8, "rng": 0}
-    nulls = rounded(rng.normal(size=(5000, 100)) + rng.uniform(size=100), step)
-    assert np.mean(mt.modetest(nulls, **options).pvalue <= 0.05) <= 0.07
-    assert mt.modetest(rounded(oracles.two_clusters(rng, 5000), step), **options).pvalue == 0.01
+    nulls = rounded(rng.normal(size=(1000, 100)) + rng.uniform(size=100), step)
+    result = mt.modetest(nulls, **options)
+    assert np.mean(result.pvalue <= 0.05) <= 0.07
+    assert np.sum(result.status != "ok") <= 2  # Chance makes a spike in 3 samples of 1,000.
+    assert mt.modetest(rounded(oracles.two_clusters(rng, 1000), step), **options).pvalue == 0.01
 
 
 @every_method

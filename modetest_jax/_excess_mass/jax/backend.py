@@ -15,11 +15,14 @@ from modetest_jax._excess_mass.jax.cells import JaxCells
 from modetest_jax._excess_mass.jax.draws import draw_rows
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._excess_mass.jax.sweep import difference_rows, grid_excess_mass_rows, scan_chunk
+from modetest_jax._excess_mass.jax.thinning import room_for
 from modetest_jax._excess_mass.levels import Weights
+from modetest_jax._forks import require_living_jax
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._resampling.tables import Table
 from modetest_jax._runtime.chunks import complete, map_rows
+from modetest_jax._runtime.devices import on_accelerator, working_devices
 from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 
@@ -30,9 +33,11 @@ def _looks_in_float32(rows: Rows, at: Floats) -> bool:
     return rows.width <= _FLOAT32_LIMIT and not np.isnan(at).any()
 
 
-def _search(rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False) -> Floats:
+def _search(
+    rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False, room: int = 0
+) -> Floats:
     chunk = scan_chunk(rows.width)
-    return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse)
+    return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse, room=room)
 
 
 def grid_excess_mass_and_bound(rows: Rows, k: int) -> Floats:
@@ -53,8 +58,9 @@ class JaxBackend:
         """Nothing: each program is compiled for the shapes that it is first called with."""
 
     def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
-        # A power of 16, so that few programs are compiled.
-        count = 16 ** math.ceil((len(batch.n) - 1).bit_length() / 4)
+        # A power of 4 or 16, so that few programs are compiled.
+        bits = 2 if on_accelerator() else 4
+        count = 1 << bits * math.ceil((len(batch.n) - 1).bit_length() / bits)
 
         def put(field: np.ndarray) -> Array:
             return jax.device_put(field.take(np.arange(count), axis=0, mode="clip"))
@@ -64,7 +70,8 @@ class JaxBackend:
             return Table(put(table.knots), put(table.cdf)), put(batch.n)
 
         def draw(tests: Indices, streams: Seeds) -> Array:
-            tables, n = tables_on(jax.config.values["jax_default_device"])
+            require_living_jax()
+            tables, n = tables_on(working_devices()[0])
             return draw_rows(tables, n, tests, streams, width=batch.width)
 
         return draw
@@ -74,8 +81,9 @@ class JaxBackend:
             chunk = scan_chunk(rows.width)
             return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False)
         search = functools.partial(_search, rows, k, at)
-        if _looks_in_float32(rows, at):
-            return complete(search(rows.all, coarse=True), search)
+        coarse, room = _looks_in_float32(rows, at), room_for(at * rows.n - 1, rows.n, rows.width)
+        if coarse or room:  # The whole round's close calls are then redone together.
+            return complete(search(rows.all, coarse, room), search)
         return search(rows.all)
 
     def excess_mass_and_differences(

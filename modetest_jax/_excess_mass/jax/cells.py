@@ -16,6 +16,7 @@ from modetest_jax._excess_mass.jax.sweep import nodes_at, scan_chunk
 from modetest_jax._excess_mass.levels import BEYOND, CENTRAL_DENSITY, FIRST_LEVELS
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.chunks import map_rows
+from modetest_jax._runtime.primitives import search_sorted
 from modetest_jax._runtime.programs import batched
 from modetest_jax._runtime.records import take_rows
 
@@ -40,13 +41,13 @@ class JaxCells:
 @batched
 def bin_rows(x: Array, n: Array, ruler: Ruler) -> CellRows:
     """A gap and a cell for each value. All but the first value of a cell leave both empty."""
-    stretch = jnp.maximum(jnp.searchsorted(ruler.starts, x, side="right") - 1, 0)
+    stretch = jnp.maximum(search_sorted(ruler.starts, x, side="right") - 1, 0)
     start, unit = jnp.asarray(ruler.starts)[stretch], jnp.asarray(ruler.units)[stretch]
     low = start + jnp.floor((x - start) / unit) * unit
     index = jnp.arange(len(x))
     first = ((low - jnp.roll(low, 1) > NUDGE * unit) | (index == 0)) & (index < n)
     cell = jnp.cumsum(first)
-    count = jnp.minimum(jnp.searchsorted(cell, cell, side="right"), n) - index
+    count = jnp.minimum(search_sorted(cell, cell, side="right"), n) - index
     gap = low - jnp.roll(low + unit, 1)
     gap = jnp.where(first & (index > 0) & (gap > NUDGE * unit), gap, 0)
 

@@ -10,6 +10,7 @@ from jax import Array
 
 from modetest_jax._resampling.streams import UNDER_ONE, WORD_MASK, WORD_SCALE, splitmix
 from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.primitives import search_sorted
 from modetest_jax._runtime.programs import Kernel
 
 
@@ -34,7 +35,7 @@ def draw_rows(tables: Table[Array], n: Array, tests: Array, streams: Array, *, w
     def one(test: Array, stream: Array) -> Array:
         knots, cdf = tables.knots[test], tables.cdf[test]
         u = sorted_uniforms(stream, n[test], width)
-        cell = jnp.searchsorted(cdf, u, side="right") - 1
+        cell = search_sorted(cdf, u, side="right") - 1
         share = (u - cdf[cell]) / (cdf[cell + 1] - cdf[cell])
         return knots[cell] + share * (knots[cell + 1] - knots[cell])
 

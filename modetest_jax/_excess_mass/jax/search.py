@@ -18,13 +18,14 @@ from modetest_jax._excess_mass.jax.sweep import (
     levels_from_peak,
     nodes_at,
 )
+from modetest_jax._excess_mass.jax.thinning import thin
 from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, TOLERANCE
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.programs import batched
 from modetest_jax._runtime.records import take_rows
 
 _FLOAT32_ROUNDS = 3  # What is undecided by then is a close call, and is redone in float64.
-# Each of n additions errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
+# Each addition errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
 _FLOAT32_ROUNDING = 4 * 2.0**-24
 _FLOAT32_TOLERANCE = 1e-7
 
@@ -107,16 +108,24 @@ def _next_levels(spans: _Spans, k: int) -> Array:
     )
 
 
-def maximise(x: Array, n: Array, k: int, threshold: Array, coarse: bool = False) -> Maximum:
+def maximise(
+    x: Array, n: Array, k: int, threshold: Array, coarse: bool = False, room: int = 0
+) -> Maximum:
     """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
 
-    With `coarse`, the work is in float32 and the value is NaN unless the side is
-    certain despite rounding.
+    With `coarse`, the work is in float32 and the value is NaN unless the side is certain
+    despite rounding. With `room`, it is NaN unless thinning leaves no more gaps than that.
     """
-    gaps = jnp.diff(x).astype(np.float32 if coarse else x.dtype)
-    levels = levels_from_peak(x, n, FIRST_LEVELS, gaps.dtype)
+    dtype = np.dtype(np.float32) if coarse else x.dtype
+    levels = levels_from_peak(x, n, FIRST_LEVELS, dtype)
     share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
-    return maximise_gains(gaps, n, levels, k, threshold, coarse, share)
+    if not room:
+        return maximise_gains(jnp.diff(x).astype(dtype), n, levels, k, threshold, coarse, share)
+    gaps, counts, fits = thin(x, n, threshold, room)
+    found = maximise_gains(
+        gaps.astype(dtype), counts.astype(dtype), levels, k, threshold, coarse, share
+    )
+    return found._replace(value=jnp.where(fits, found.value, jnp.nan))
 
 
 def maximise_gains(
@@ -129,7 +138,7 @@ def maximise_gains(
     share: float = TOLERANCE,
 ) -> Maximum:
     """The search itself, for the `gaps` and `n` of `sweep`. `share` of the data is round-off."""
-    rounding = (_FLOAT32_ROUNDING * n).astype(gaps.dtype) if coarse else 0
+    rounding = _FLOAT32_ROUNDING * len(gaps) if coarse else 0
     tolerance = jnp.sum(n) * share
     most_rounds = _FLOAT32_ROUNDS if coarse else 4 * len(gaps) + 1024  # Far more than any needs.
 
@@ -165,6 +174,8 @@ def maximise_gains(
 
 
 @batched
-def excess_mass_rows(x: Array, n: Array, at: Array, *, k: int, coarse: bool) -> Array:
+def excess_mass_rows(
+    x: Array, n: Array, at: Array, *, k: int, coarse: bool, room: int = 0
+) -> Array:
     """The statistic, or a value on the same side of `at` unless that is NaN."""
-    return (1 + maximise(x, n, k, at * n - 1, coarse).value.astype(x.dtype)) / n
+    return (1 + maximise(x, n, k, at * n - 1, coarse, room).value.astype(x.dtype)) / n

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from modetest_jax._excess_mass.jax.runs import Best, best_runs
 from modetest_jax._excess_mass.levels import (
     BEYOND,
     GRID_LEVELS,
@@ -20,15 +21,6 @@ from modetest_jax._runtime.programs import batched
 _CPU_SCAN_ROWS, _CPU_SCAN_VALUES = 32, 2**18
 _FLOAT32_BEYOND = 1e30
 _HIGHEST_PEAK = 1e-10  # Of the level beyond, which must stay far above all the others.
-
-
-class Runs(NamedTuple):
-    """The best choice of at most j runs among the gaps so far. Each array is (levels,)."""
-
-    opened: Array  # The best total whose last run reaches the latest gap.
-    open_length: Array
-    best: Array  # M_j
-    length: Array  # Of the runs in M_j.
 
 
 class Node(NamedTuple):
@@ -55,39 +47,15 @@ def scan_chunk(width: int) -> int:
     return max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
 
 
-def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Runs]:
-    """The best runs for j = 1 .. depth, in one pass over `gaps`, of which `n - 1` are real.
-
-    For cells, `gaps` are their widths, and `n` has a count for each.
-    """
-    zeros = jnp.zeros_like(levels)
-
-    def take_gap(layers: list[Runs], item: tuple[Array, Array]) -> tuple[list[Runs], None]:
-        count, gap = item
-        gain = count - levels * gap
-        below, below_length = zeros, zeros
-        updated = []
-        for runs in layers:
-            # The last run goes on, or a new one starts after the best of one run fewer.
-            goes_on = runs.opened > below
-            open_length = jnp.where(goes_on, runs.open_length, below_length) + gap
-            opened = jnp.where(goes_on, runs.opened, below) + gain
-            improves = opened > runs.best
-            length = jnp.where(improves, open_length, runs.length)
-            best = jnp.where(improves, opened, runs.best)
-            updated.append(Runs(opened, open_length, best, length))
-            below, below_length = runs.best, runs.length
-        return updated, None
-
+def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Best]:
+    """M_j for j = 1 .. depth. Of the `gaps`, `n - 1` are real; or `n` has a count for each."""
     counts = n if jnp.ndim(n) else (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
-    # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
-    layers, _ = lax.scan(take_gap, [Runs(zeros, zeros, zeros, zeros)] * depth, (counts, gaps))
-    return layers
+    return best_runs(gaps, counts, levels, depth)
 
 
 def nodes_at(gaps: Array, n: Array, levels: Array, k: int) -> Node:
     *_, fewer, more = sweep(gaps, n, levels, k + 1)
-    return Node(levels, fewer.best, fewer.length, more.best)
+    return Node(levels, fewer.gain, fewer.length, more.gain)
 
 
 def levels_from_peak(x: Array, n: Array, shares: np.ndarray, dtype: np.dtype) -> Array:

@@ -36,7 +36,7 @@ def _scores(
 ) -> Floats:
     """Of the rows in `part`, by the main loop. `weights` must have one basin."""
     batch = rows.batch
-    by_test = {}
+    by_test: dict[str, Floats] = {}
     if by_cells and batch.ruler is not None:
         by_test |= {"starts": batch.ruler.starts, "units": batch.ruler.units}
     if weights is not None:

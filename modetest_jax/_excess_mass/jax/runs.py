@@ -1,0 +1,122 @@
+"""The recurrence for the best runs of gaps; `levels.py` has the notation.
+
+A CPU takes the gaps one by one. On an accelerator each step would be a launch, so blocks of gaps
+are swept side by side, and their results are joined in pairs.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from modetest_jax._runtime.devices import on_accelerator
+
+_BLOCK = 128
+_UNROLLED_LAYERS = 48  # Steps times runs. More would take long to compile.
+_MOST_UNROLLED = 16
+
+
+class Best(NamedTuple):
+    """The best total gain of some runs, and their length."""
+
+    gain: Array
+    length: Array
+
+
+class _Layer(NamedTuple):
+    """With at most j runs among the gaps so far."""
+
+    opened: Best  # The last run reaches the latest gap.
+    closed: Best
+
+
+def _better(first: Best, second: Best) -> Best:
+    """On a tie, the second."""
+    wins = first.gain > second.gain
+    return Best(
+        jnp.where(wins, first.gain, second.gain), jnp.where(wins, first.length, second.length)
+    )
+
+
+def _take_gap(layers: list[_Layer], below: Best, gain: Array, gap: Array) -> list[_Layer]:
+    updated = []
+    for layer in layers:
+        # The last run goes on, or a new one starts after the best of one run fewer.
+        before = _better(layer.opened, below)
+        opened = Best(before.gain + gain, before.length + gap)
+        updated.append(_Layer(opened, _better(opened, layer.closed)))
+        below = layer.closed
+    return updated
+
+
+def best_runs(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Best]:
+    """M_j for j = 1 .. depth, at each level. A gap gains its count, less level times its length."""
+    if on_accelerator() and len(gaps) > _BLOCK:
+        return _by_blocks(gaps, counts, levels, depth)
+    none = Best(jnp.zeros_like(levels), jnp.zeros_like(levels))
+
+    def step(layers: list[_Layer], item: tuple[Array, Array]) -> tuple[list[_Layer], None]:
+        count, gap = item
+        return _take_gap(layers, none, count - levels * gap, gap), None
+
+    # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
+    layers, _ = lax.scan(step, [_Layer(none, none)] * depth, (counts, gaps), unroll=_unroll(depth))
+    return [layer.closed for layer in layers]
+
+
+def _unroll(depth: int) -> int:
+    most = min(_MOST_UNROLLED, _UNROLLED_LAYERS // depth) if on_accelerator() else 1
+    return 1 << max(most, 1).bit_length() - 1
+
+
+def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Best]:
+    def blocks(values: Array) -> Array:
+        return jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
+
+    table = jax.vmap(lambda *block: _sweep_block(*block, levels, depth))(
+        blocks(gaps), blocks(counts)
+    )
+    while (count := len(table.gain)) > 1:
+        table = _join_pairs(table, count)
+    return [Best(table.gain[0, 0, 0, j], table.length[0, 0, 0, j]) for j in range(1, depth + 1)]
+
+
+def _sweep_block(gaps: Array, counts: Array, levels: Array, depth: int) -> Best:
+    """(2, 2, depth + 1, levels): by whether a run comes in, whether one goes out, and new runs."""
+    zeros = jnp.zeros((2, len(levels)), levels.dtype)
+    none, never = Best(zeros, zeros), Best(zeros - jnp.inf, zeros)
+    comes_in = Best(zeros + jnp.array([[-jnp.inf], [0]], levels.dtype), zeros)
+
+    def step(layers: list[_Layer], item: tuple[Array, Array]) -> tuple[list[_Layer], None]:
+        count, gap = item
+        return _take_gap(layers, never, count - levels * gap, gap), None
+
+    first = [_Layer(comes_in, none)] + [_Layer(none, none)] * depth
+    layers, _ = lax.scan(step, first, (counts, gaps), unroll=_unroll(depth))
+    by_runs = jax.tree.map(lambda *fields: jnp.stack(fields, axis=1), *layers)
+    return jax.tree.map(lambda *ends: jnp.stack(ends, axis=1), by_runs.closed, by_runs.opened)
+
+
+def _join_pairs(table: Best, count: int) -> Best:
+    """The blocks run along the first axis. An odd one out waits for the next round."""
+    left = jax.tree.map(lambda field: field[0 : count - 1 : 2], table)
+    right = jax.tree.map(lambda field: field[1:count:2], table)
+    runs = table.gain.shape[3]
+
+    def through(crosses: int, on_left: int) -> Best:
+        def total(first: Array, second: Array, absent: float) -> Array:
+            both = (
+                first[:, :, crosses, None, on_left, None]
+                + second[:, None, crosses, :, : runs - on_left]
+            )
+            return jnp.pad(both, [(0, 0)] * 3 + [(on_left, 0), (0, 0)], constant_values=absent)
+
+        return Best(total(left.gain, right.gain, -jnp.inf), total(left.length, right.length, 0))
+
+    joined = through(0, 0)
+    for crosses, on_left in [(c, j) for c in (0, 1) for j in range(runs)][1:]:
+        joined = _better(through(crosses, on_left), joined)
+    return jax.tree.map(
+        lambda new, old: jnp.concatenate([new, old[count // 2 * 2 :]]), joined, table
+    )
