@@ -1,6 +1,6 @@
 """What whole calls would cost on a GPU, counted with XLA's compiler for an A100. It needs no GPU.
 
-    pip install ".[gpu-counts]" && python benchmarks/launches.py [--verbose] [CASE ...]
+    pip install ".[gpu-counts]" && python benchmarks/launches.py [--shrink 64] [CASE ...]
 
 A second CPU device stands in for the GPU, so that each call takes the path that it would take
 there. Every program that it sends to that device is then compiled for an A100 and counted:
@@ -9,12 +9,16 @@ there. Every program that it sends to that device is then compiled for an A100 a
 - The host waits for each chunk's result, and for each test of a loop with no fixed count.
   Those counts are the stand-in's.
 - Padding is the share of the rows that only fill a chunk, in work of over 2^18 values.
+
+`--shrink` divides the work and the device's capacity alike, and compiles one size of chunk.
+That is quicker. It has about as many chunks, but fewer close calls, and its padding means nothing.
 """
 
 import os
 
 os.environ |= {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2", "MODETEST_JAX_THREADS": "1"}
 
+import argparse
 import json
 import re
 import sys
@@ -31,6 +35,8 @@ from timing import save
 
 import modetest_jax as mt
 from modetest_jax._cli import gpu_check
+from modetest_jax._engine import blocks
+from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._runtime import chunks, devices, programs
 
 A100 = """
@@ -127,13 +133,38 @@ def launches_in(text):
     return count(re.search(r"^ENTRY %(\S+)", text, re.M)[1]), by_loop
 
 
+@cache
+def on_stand_in(kernel):
+    """Traced as for a GPU, and compiled with the options that suit a CPU."""
+    options = {"static_argnames": kernel.static, "compiler_options": programs._cpu_options()}
+    return jax.jit(lambda *rows, **static: kernel.function(*rows, **static), **options)
+
+
+def run(kernel, rows, static):
+    turns.clear()
+    entries.clear()
+    result = jax.block_until_ready(on_stand_in(kernel)(*rows, **static))
+    jax.effects_barrier()
+    return result
+
+
+def run_in_slices(kernel, rows, static):
+    """Faster on a CPU. This kernel has one loop, which turns until its slowest row is done."""
+    rows = [np.asarray(field) for field in rows]
+    count, width = rows[0].shape
+    step, parts, most = max(1, 2**14 // width), [], Counter()
+    for start in range(0, count, step):
+        part = [field.take(range(start, start + step), 0, mode="clip") for field in rows]
+        parts.append(run(kernel, part, static))
+        most |= turns
+    turns.update(most - turns)
+    return np.concatenate(parts)[:count]
+
+
 def counted_call(kernel, *rows, plain=programs.Kernel.__call__, **static):
     if not devices.on_accelerator():
         return plain(kernel, *rows, **static)
-    turns.clear()
-    entries.clear()
-    result = jax.block_until_ready(plain(kernel, *rows, **static))
-    jax.effects_barrier()
+    result = (run_in_slices if kernel is excess_mass_rows else run)(kernel, rows, static)
     leaves, structure = jax.tree.flatten(rows)
     key = kernel, structure, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
     if key not in compiled:
@@ -145,8 +176,8 @@ def counted_call(kernel, *rows, plain=programs.Kernel.__call__, **static):
     totals["bytes_to"] += sum(leaf.nbytes for leaf in leaves if isinstance(leaf, np.ndarray))
     totals["temporary_bytes"] = max(totals["temporary_bytes"], temporaries)
     widths.append(max(leaf.size // len(leaf) for leaf in leaves if leaf.ndim))
-    if "--verbose" in sys.argv:
-        print(kernel.function.__name__, leaves[-1].shape, static, launches, waits, flush=True)
+    if args.verbose:
+        print(kernel.function.__name__, len(leaves[-1]), static, launches, waits, file=sys.stderr)
     return result
 
 
@@ -170,7 +201,13 @@ def counted_map(kernel, fetch, rows, chunk, plain=chunks.map_rows, **static):
 
 def stand_in():
     devices.is_accelerator = lambda device: device == STAND_IN
-    devices._ASSUMED_DEVICE_BYTES = A100_BYTES
+    devices._ASSUMED_DEVICE_BYTES = A100_BYTES // args.shrink
+    devices._MOST_DEVICE_ROWS //= args.shrink
+    if args.shrink > 1:
+        devices._SIZES = 1
+    blocks.BLOCK_VALUES //= args.shrink
+    blocks.BLOCK_ROWS //= args.shrink
+    blocks._FEWEST_ROWS //= args.shrink
     jax.config.update("jax_default_device", STAND_IN)
     jax.lax.while_loop = loops.while_loop = counted_loop
     jax.device_put, programs.Kernel.__call__ = counted_put, counted_call
@@ -183,7 +220,7 @@ def stand_in():
 
 def measure(call):
     totals.clear()
-    there = call()
+    there = call(backend="jax")
     names = ("launches", "waits", "bytes_to", "bytes_from", "temporary_bytes", "atomics")
     counts = {name: totals[name] for name in names}
     counts["padding"] = round(totals["spare"] / max(totals["rows"], 1), 2)
@@ -193,11 +230,15 @@ def measure(call):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--shrink", type=int, default=1, choices=[1, 4, 16, 64])
+    parser.add_argument("--verbose", action="store_true", help="count each program")
+    args, results = parser.parse_args(), {}
     stand_in()
-    wanted, results = [word for word in sys.argv[1:] if word != "--verbose"], {}
-    for name, call in gpu_check.cases(1):
-        if name in wanted or not wanted:
+    for name, call in gpu_check.cases(1 / args.shrink):
+        if name in args.cases or not args.cases:
             results[name] = measure(call)
             print(json.dumps({name: results[name]}), flush=True)
-    if not wanted:
+    if not args.cases and args.shrink == 1:
         save("launches", results)

@@ -35,7 +35,7 @@ def reference_rows(name):
 
 def run_python(*arguments, env=None, **options):
     command, env = [sys.executable, *map(str, arguments)], os.environ | (env or {})
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600, env=env, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, env=env, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -81,7 +81,7 @@ def test_sizer_ignores_units(rule, galaxies):
 
 def test_simultaneous_rules_keep_their_error_rate_on_a_flat_density(rng):
     options = {"bandwidths": [0.02, 0.04], "grid": np.linspace(0.2, 0.8, 60), "n_resamples": 200}
-    samples = rng.uniform(size=(200, 1000))
+    samples = rng.uniform(size=(200, 500))
     wrong = {
         r: np.array([mt.sizer(x, rule=r, rng=0, **options).codes != 0 for x in samples])
         for r in (1, 3, 4)

@@ -12,7 +12,10 @@ import numpy as np
 import pytest
 
 import modetest_jax as mt
-from modetest_jax._runtime import devices
+from modetest_jax._cli import commands, gpu_check
+from modetest_jax._cli.main import main
+from modetest_jax._excess_mass.jax import runs
+from modetest_jax._runtime import devices, primitives
 from modetest_jax._runtime.programs import Kernel
 from modetest_jax._runtime.threads import in_parallel
 from modetest_jax.calibrations import Density, Quantile, Sampler
@@ -136,3 +139,41 @@ def test_work_goes_to_the_cpu_where_a_device_cannot_serve(monkeypatch, rng):
     assert np.array_equal(mt.modetest(x, rng=0).pvalue, expected)  # Too small to gain.
     with jax.default_device(jax.devices("cpu")[0]):
         assert not any(in_parallel(lambda _: devices.on_accelerator(), range(4)))
+
+
+@pytest.mark.parametrize(("size", "depth"), [(129, 2), (600, 4)])
+def test_blocks_of_gaps_give_the_runs_of_one_sweep(size, depth, rng, monkeypatch):
+    gaps, counts = rng.exponential(size=size), rng.integers(3, size=size).astype(float)
+    levels = np.geomspace(0.2, 5, 16)
+    monkeypatch.setattr(runs, "_MOST_UNROLLED", 1)
+    with jax.enable_x64(True):
+        plain = runs.best_runs(gaps, counts, levels, depth)
+        by_blocks = jax.jit(partial(runs._by_blocks, depth=depth))(gaps, counts, levels)
+    np.testing.assert_allclose(by_blocks, plain, rtol=1e-10)
+
+
+def test_a_devices_search_and_sums_are_numpys(rng, monkeypatch):
+    monkeypatch.setattr(primitives, "on_accelerator", lambda: True)
+    sought = np.arange(-1, 12)
+    for size, side in [(1, "left"), (8, "right"), (13, "left"), (31, "right")]:
+        cells = np.sort(rng.integers(10, size=size))
+        found = jax.jit(partial(primitives.search_sorted, side=side))(cells, sought)
+        assert np.array_equal(found, np.searchsorted(cells, sought, side))
+    terms = rng.normal(size=(31, 1))
+    with jax.enable_x64(True):
+        sums = jax.jit(partial(primitives.sum_by_cell, size=11))(terms, cells)
+    np.testing.assert_allclose(sums[:, 0], np.bincount(cells, terms[:, 0], 11), atol=1e-14)
+
+
+def test_the_gpu_check_compares_and_needs_a_gpu(rng, monkeypatch, capsys):
+    assert main(["check-gpu"]) and "no GPU" in capsys.readouterr().err
+    test = partial(mt.modetest, rng.normal(size=50), n_resamples=99, rng=0)
+
+    def faulty(backend="auto"):
+        return test(method="dip" if backend == "jax" else "acr")
+
+    monkeypatch.setattr(commands, "on_accelerator", lambda: True)
+    monkeypatch.setattr(gpu_check, "cases", lambda _: [("sound", test), ("faulty", faulty)])
+    assert main(["check-gpu"])
+    out, err = capsys.readouterr()
+    assert "gpu_seconds" in out and "fails ['faulty']" in err

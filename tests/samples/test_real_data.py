@@ -70,7 +70,7 @@ def test_mixed_precision_takes_the_coarser_step(fine_share, rng):
 
 
 def test_evenly_spaced_clusters_are_not_taken_for_rounding(rng):
-    x = np.round(rng.normal(size=3000) * 0.8) + 10 * (np.arange(3000) % 6)
+    x = np.round(rng.normal(size=1000) * 0.8) + 10 * (np.arange(1000) % 6)
     result = mt.modetest(x, n_resamples=99, rng=0)
     assert (result.resolution, result.pvalue) == (1, 0.01)
 

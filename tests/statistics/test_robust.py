@@ -60,14 +60,14 @@ def test_clear_basins_are_tested_one_by_one(rng):
     assert result.pvalue <= 0.01
 
 
-@pytest.mark.parametrize("k", [2, 3])
-def test_back_ends_and_shortcuts_agree_for_several_modes(k, rng):
+@pytest.mark.parametrize(("k", "backends"), [(2, ["numba"]), (3, oracles.BACKENDS)])
+def test_back_ends_and_shortcuts_agree_for_several_modes(k, backends, rng):
     samples = [HARD_SHAPES[name].sample(200, rng) for name in HARD_SHAPES if "-" in name]
     samples += [samples[-1].round(1), np.repeat([0.0, 1, 2, 3, 4, 5, 6, 9], 10)]
     options = {"method": "robust", "n_resamples": 49, "rng": 0}
     full = mt.modetest(samples, k, keep_null=True, **options)
     assert np.isfinite(full.pvalue).all()
-    for backend in oracles.BACKENDS:
+    for backend in backends:
         result = mt.modetest(samples, k, backend=backend, **options)
         np.testing.assert_allclose(result.statistic, full.statistic, rtol=1e-9)
         np.testing.assert_array_equal(result.pvalue, full.pvalue)

@@ -32,7 +32,9 @@ def weighted_rows(
         plain = 1 + maximise(inside, size, k, at * n / gain - 1, coarse).value.astype(x.dtype)
         nodes = nodes_at(jnp.diff(inside), size, levels, k)
         at_levels = (1 + nodes.more - nodes.fewer) * level_gains
-        return jnp.maximum(plain * gain, at_levels.max()) / n
+        # XLA's maximum may drop a NaN, so a close call passes through it as infinity.
+        return jnp.where(jnp.isnan(plain), jnp.inf, jnp.maximum(plain * gain, at_levels.max()) / n)
 
     ends, gains, levels, level_gains = weights
-    return jnp.max(lax.map(score, (ends[:-1], ends[1:], gains, levels, level_gains)))
+    best = jnp.max(lax.map(score, (ends[:-1], ends[1:], gains, levels, level_gains)))
+    return jnp.where(jnp.isinf(best), jnp.nan, best)
