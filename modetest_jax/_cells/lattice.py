@@ -9,7 +9,7 @@ _REFIT_SPANS = (4, 64, np.inf)  # In steps. Short gaps fix the step well enough 
 # How far from a whole number of steps a gap may be: float32 storage, and its drift a step.
 _STORAGE_ERROR, _STORAGE_DRIFT = 0.02, 1e-6
 
-_LUMPY = 2.5  # Standard errors, from which a closer look is taken.
+_LUMPY = 1.5  # Standard errors, from which a closer look is taken.
 _FEWEST_POINTS = 5  # Fewer isolated values may be modes.
 _HEAVY = 5  # A count that would hardly leave both its neighbours empty by chance.
 _LEAST_ADJACENT = 0.3  # Adjacent pairs for each tied pair. With fewer, the step is too fine.

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from modetest_jax._arrays import Mask
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._cells.tally import Tally
 
@@ -45,13 +46,15 @@ def halfway_ruler(tally: Tally, irregular: bool) -> Ruler:
     return Ruler(starts, units)
 
 
+def _close_gaps(tally: Tally) -> Mask:
+    gaps = np.diff(tally.values)
+    local = np.median(sliding_window_view(np.pad(gaps, _WINDOW // 2, "reflect"), _WINDOW), axis=1)
+    return np.asarray(gaps < _CLOSE * local)
+
+
 def looks_continuous(tally: Tally) -> bool:
     """Whether distinct values come as close to each other as chance would have them."""
-    gaps = np.diff(tally.values)
-    if len(gaps) < _FEWEST_TO_JUDGE:
-        return False
-    local = np.median(sliding_window_view(np.pad(gaps, _WINDOW // 2, "reflect"), _WINDOW), axis=1)
-    return bool(np.mean(gaps < _CLOSE * local) > _CLOSE_SHARE)
+    return len(tally.values) > _FEWEST_TO_JUDGE and bool(_close_gaps(tally).mean() > _CLOSE_SHARE)
 
 
 def is_tied_alike_throughout(tally: Tally) -> bool:
@@ -59,6 +62,8 @@ def is_tied_alike_throughout(tally: Tally) -> bool:
     pairs = np.sort(tally.counts * (tally.counts - 1))
     tail = int(_TAIL * len(pairs))
     if pairs[-int(_FEW * len(pairs)) :].sum() > _HELD_BY_FEW * pairs.sum():
+        return False
+    if not _close_gaps(tally)[tail:-tail].any():  # A lattice has close values only in its tails.
         return False
     extra = tally.counts - 1
     outer = np.append(extra[:tail], extra[-tail:])

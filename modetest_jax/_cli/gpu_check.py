@@ -37,8 +37,9 @@ def _twice(call: Call) -> tuple[mt.ModeTestResult, float, bool]:
     first = call()
     start = time.perf_counter()
     second = call()
-    repeats = np.array_equal([first.statistic, first.pvalue], [second.statistic, second.pvalue])
-    return second, time.perf_counter() - start, repeats
+    seconds = time.perf_counter() - start
+    repeats = (first.statistic == second.statistic) & (first.pvalue == second.pvalue)
+    return second, seconds, bool(np.all(repeats))
 
 
 def agree(there: mt.ModeTestResult, here: mt.ModeTestResult) -> bool:

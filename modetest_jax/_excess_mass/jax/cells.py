@@ -41,8 +41,9 @@ class JaxCells:
 @batched
 def bin_rows(x: Array, n: Array, ruler: Ruler) -> CellRows:
     """A gap and a cell for each value. All but the first value of a cell leave both empty."""
-    stretch = jnp.maximum(search_sorted(ruler.starts, x, side="right") - 1, 0)
-    start, unit = jnp.asarray(ruler.starts)[stretch], jnp.asarray(ruler.units)[stretch]
+    starts, units = jnp.asarray(ruler.starts), jnp.asarray(ruler.units)
+    stretch = jnp.maximum(search_sorted(starts, x, side="right") - 1, 0)
+    start, unit = starts[stretch], units[stretch]
     low = start + jnp.floor((x - start) / unit) * unit
     index = jnp.arange(len(x))
     first = ((low - jnp.roll(low, 1) > NUDGE * unit) | (index == 0)) & (index < n)

@@ -4,6 +4,7 @@ A CPU takes the gaps one by one. On an accelerator each step would be a launch, 
 are swept side by side, and their results are joined in pairs.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -74,9 +75,8 @@ def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Be
     def blocks(values: Array) -> Array:
         return jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
 
-    table = jax.vmap(lambda *block: _sweep_block(*block, levels, depth))(
-        blocks(gaps), blocks(counts)
-    )
+    sweep_blocks = jax.vmap(partial(_sweep_block, levels=levels, depth=depth))
+    table = sweep_blocks(blocks(gaps), blocks(counts))
     while (count := len(table.gain)) > 1:
         table = _join_pairs(table, count)
     return [Best(table.gain[0, 0, 0, j], table.length[0, 0, 0, j]) for j in range(1, depth + 1)]

@@ -53,6 +53,6 @@ def thin(x: Array, n: Array, reach: Array, room: int) -> Thinned:
 
     ranks = jnp.cumsum(kept.astype(jnp.int32))
     slots = jnp.where(kept, ranks - 1, width + room + index)  # No two are equal: no atomics.
-    places = jnp.full(room + 1, n - 1, jnp.int32).at[slots]
-    places = places.set(index, mode="drop", unique_indices=True, wrap_negative_indices=False)
+    targets = jnp.full(room + 1, n - 1, jnp.int32).at[slots]
+    places = targets.set(index, mode="drop", unique_indices=True, wrap_negative_indices=False)
     return Thinned(jnp.diff(x[places]), jnp.diff(places).astype(x.dtype), ranks[-1] <= room + 1)
