@@ -31,7 +31,7 @@ import jax
 import numpy as np
 from jax._src.lax.control_flow import loops
 from jax.experimental import topologies
-from timing import save
+from timing import RESULTS, save
 
 import modetest_jax as mt
 from modetest_jax._cli import gpu_check
@@ -240,5 +240,6 @@ if __name__ == "__main__":
         if name in args.cases or not args.cases:
             results[name] = measure(call)
             print(json.dumps({name: results[name]}), flush=True)
-    if not args.cases and args.shrink == 1:
-        save("launches", results)
+    if args.shrink == 1:
+        earlier = json.loads((RESULTS / "launches.json").read_text()) if args.cases else {}
+        save("launches", earlier | results)

@@ -37,6 +37,8 @@ def _search(
     rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False, room: int = 0
 ) -> Floats:
     chunk = scan_chunk(rows.width)
+    if coarse and room and not on_accelerator():
+        chunk *= 2  # Their steps are the smallest.
     return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse, room=room)
 
 

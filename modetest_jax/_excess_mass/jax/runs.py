@@ -15,7 +15,7 @@ from modetest_jax._runtime.devices import on_accelerator
 
 _BLOCK = 128
 _UNROLLED_LAYERS = 48  # Steps times runs. More would take long to compile.
-_MOST_UNROLLED = 16
+_MOST_UNROLLED, _MOST_UNROLLED_ON_CPU = 16, 4
 
 
 class Best(NamedTuple):
@@ -62,12 +62,16 @@ def best_runs(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Bes
         return _take_gap(layers, none, count - levels * gap, gap), None
 
     # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
-    layers, _ = lax.scan(step, [_Layer(none, none)] * depth, (counts, gaps), unroll=_unroll(depth))
+    first, unroll = [_Layer(none, none)] * depth, _unroll(gaps, depth)
+    layers, _ = lax.scan(step, first, (counts, gaps), unroll=unroll)
     return [layer.closed for layer in layers]
 
 
-def _unroll(depth: int) -> int:
-    most = min(_MOST_UNROLLED, _UNROLLED_LAYERS // depth) if on_accelerator() else 1
+def _unroll(gaps: Array, depth: int) -> int:
+    most = min(_MOST_UNROLLED, _UNROLLED_LAYERS // depth)
+    if not on_accelerator():  # Only long first looks repay the compiling.
+        is_bulk = gaps.dtype == jnp.float32 and len(gaps) >= _BLOCK
+        most = min(most, _MOST_UNROLLED_ON_CPU) if is_bulk else 1
     return 1 << max(most, 1).bit_length() - 1
 
 
@@ -93,7 +97,7 @@ def _sweep_block(gaps: Array, counts: Array, levels: Array, depth: int) -> Best:
         return _take_gap(layers, never, count - levels * gap, gap), None
 
     first = [_Layer(comes_in, none)] + [_Layer(none, none)] * depth
-    layers, _ = lax.scan(step, first, (counts, gaps), unroll=_unroll(depth))
+    layers, _ = lax.scan(step, first, (counts, gaps), unroll=_unroll(gaps, depth))
     by_runs = jax.tree.map(lambda *fields: jnp.stack(fields, axis=1), *layers)
     return jax.tree.map(lambda *ends: jnp.stack(ends, axis=1), by_runs.closed, by_runs.opened)
 

@@ -12,8 +12,8 @@ _DISTANCES = (1, 2, 3, 5, 8, 13, 21, 55, 144)
 _FARTHEST = 0.7  # Times √width. Samples seldom have a larger D, so no longer distance is tried.
 _SLACK = 1 + 1e-14  # Rounding must err toward keeping a value.
 # With a reach of r, under this factor times r to this power of a random sample is kept.
-_KEPT_FACTOR, _KEPT_POWER = 1.25, -0.6
-_SHARES = (1 / 8, 1 / 4, 3 / 8, 1 / 2)  # Of the width. Each is one more program to compile.
+_KEPT_FACTOR, _KEPT_POWER = 1.1, -0.6
+_SHARES = (2 / 16, 4 / 16, 5 / 16, 6 / 16, 8 / 16)  # Of the width. Each is one more program.
 _NARROWEST = 512  # A shorter sample is swept as soon as it is thinned.
 
 
