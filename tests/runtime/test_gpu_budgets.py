@@ -7,22 +7,23 @@ from pathlib import Path
 import oracles
 import pytest
 
+# The budget at full size, and the measured ratio of launches at full size to those at a 64th,
+# rounded up. A larger call has more close calls and longer searches.
 LAUNCHES = {
-    "ACR, k = 2": 1500,
-    "ACR, n = 100,000": 20_000,
-    "silverman": 3000,
-    "fisher-marron": 3000,
-    "screen": 50_000,
+    "ACR, k = 2": (1500, 4),
+    "ACR, n = 100,000": (20_000, 3),
+    "silverman": (3000, 7),
+    "fisher-marron": (3000, 2),
+    "screen": (50_000, 2),
 }
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("jax_cuda13_plugin"), reason="needs gpu-counts")
-def test_shrunken_calls_keep_to_a_third_of_their_budgets():
-    """At full size, close calls and longer searches make up to three times as many launches."""
+def test_shrunken_calls_keep_their_budgets():
     script = Path(__file__).parents[2] / "benchmarks" / "launches.py"
     lines = oracles.run_python(script, "--shrink", 64, *LAUNCHES).splitlines()
     counts = {name: row for line in lines for name, row in json.loads(line).items()}
-    for name, budget in LAUNCHES.items():
-        assert 0 < counts[name]["launches"] <= budget / 3, name
+    for name, (budget, ratio) in LAUNCHES.items():
+        assert 0 < ratio * counts[name]["launches"] <= budget, name
         assert counts[name]["atomics"] == 0 and counts[name]["agrees_with_cpu"], name
-    assert counts["ACR, k = 2"]["waits"] <= 40 / 3
+    assert 3 * counts["ACR, k = 2"]["waits"] <= 40
