@@ -240,7 +240,7 @@ def kernel():
     streams = np.random.default_rng(0).integers(2**64, size=calls, dtype=np.uint64)
     rows = loops.resamples(*table, lengths, tests[:50], streams[:50], n)
     rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
-    marks, counts, gaps, levels, _, _ = new_work(n, 4)
+    marks, counts, gaps, levels, *_ = new_work(n, 4, False)
     thinning = thinnings, rows, int(observed * n - 1), marks, counts, gaps
     whole = scoring.Tests(lengths, 1, *table, True), tests, np.full(calls, observed), streams
     yield (

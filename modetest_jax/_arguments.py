@@ -37,6 +37,7 @@ MAX_N = 2**25
 MAX_K = 100
 MAX_RESAMPLES = 10**11
 MAX_KEPT = 2**28  # Values in any one array of results.
+_LONGEST_PERIOD = 1e100
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -145,6 +146,16 @@ def interval(value: Support) -> tuple[float, float] | None:
     if not low < high:
         raise ValueError(f"support must be (low, high) with low < high, not {value!r}.")
     return None if (low, high) == (-np.inf, np.inf) else (low, high)
+
+
+def period(value: object, support: tuple[float, float] | None = None) -> float | None:
+    if value is None:
+        return None
+    wanted = "the length of one turn, such as 360, 24 or 2 * math.pi"
+    length = number("period", value, wanted, 1 / _LONGEST_PERIOD, _LONGEST_PERIOD)
+    if support is not None:
+        raise ValueError("A circle has no ends; with a period, leave support out.")
+    return length
 
 
 def returned(values: jax.typing.ArrayLike, shape: tuple[int, ...], what: str) -> jax.Array:

@@ -118,7 +118,7 @@ def excess_mass(x: _ArrayLike, k: int = 1, *, approximate: bool = False) -> Arra
 
     step = float(jnp.finfo(x.dtype).eps) ** 0.5
     either_side = level * jnp.array([1 - step, 1 + step], x.dtype)
-    *_, fewer, more = _sweep.sweep(jnp.diff(z), n, either_side, k + 1)
+    *_, fewer, more = _sweep.sweep(_sweep.Gaps.between(z, n), either_side, k + 1)
     jump = fewer.length[0] - fewer.length[1]
     jump = jnp.where(jump > 0, jump, 1)
     # The two sets differ by a fixed number of points, so level × jump is constant.

@@ -79,3 +79,36 @@ def modes(x, h, per_bandwidth=300, edges=()):
     grid = np.union1d(grid, [edge for edge in edges if np.isfinite(edge)])
     rising = np.concatenate([kde(x, h, part, 1) > 0 for part in np.array_split(grid, len(cells))])
     return grid[:-1][rising[:-1] & ~rising[1:]]
+
+
+def circular_excess_mass(x, k, period):
+    """Arcs leave some gap uncovered, so they are intervals once the circle is cut there."""
+    x, counts = np.sort(np.mod(x, period)), np.arange(len(x) + 1)
+    cuts = [shortest_covers(np.append(x[i:], x[:i] + period), k + 1) for i in range(len(x))]
+    lengths = np.min(cuts, axis=0)
+    pairs = itertools.product(lengths[k:], itertools.combinations(counts, 2))
+    levels = np.array([(b - a) / (row[b] - row[a]) for row, (a, b) in pairs if row[b] > row[a]])
+    levels = np.append(levels, 2 * levels.max(initial=1))
+    fewer, more = ((counts - levels[:, None] * row).max(1) for row in lengths[k:])
+    return (more - fewer).max() / len(x)
+
+
+def circular_cell_excess_mass(counts, widths, k):
+    """By trying every set of cells, and every level at which two sets tie."""
+    sets = np.array(list(itertools.product([0, 1], repeat=len(counts))))
+    arcs = (sets > np.roll(sets, 1, axis=1)).sum(1)
+    masses, lengths = sets @ counts, sets @ widths
+    with np.errstate(all="ignore"):
+        levels = np.unique((masses[:, None] - masses) / (lengths[:, None] - lengths))
+    gains = masses - levels[(levels > 0) & (levels < 1e9), None] * lengths
+    return (gains[:, arcs <= k + 1].max(1) - gains[:, arcs <= k].max(1)).max() / sum(counts)
+
+
+def wrapped_kde(x, h, period, points, order=0):
+    return 11 * kde(np.add.outer(x, period * np.arange(-5, 6)).ravel(), h, points, order)
+
+
+def wrapped_modes(x, h, period, points=4000):
+    grid = np.arange(points) * period / points
+    rising = wrapped_kde(x, h, period, grid, 1) > 0
+    return grid[rising & ~np.roll(rising, -1)]

@@ -68,6 +68,7 @@ def excess_mass(
     counts: UserObject = ...,
     groups: UserObject = ...,
     nan_policy: NanPolicy = ...,
+    period: float | None = ...,
 ) -> float | Floats: ...
 @overload
 def excess_mass(
@@ -81,6 +82,7 @@ def excess_mass(
     counts: UserObject = ...,
     groups: UserObject = ...,
     nan_policy: NanPolicy = ...,
+    period: float | None = ...,
 ) -> tuple[float, float] | tuple[Floats, Floats]: ...
 def excess_mass(
     x: UserObject,
@@ -93,12 +95,14 @@ def excess_mass(
     counts: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    period: float | None = None,
 ) -> float | Floats | tuple[float, float] | tuple[Floats, Floats]:
     """The excess mass Δ of Müller and Sawitzki (1991) for `k` modes against `k + 1`.
 
     Values are taken as they are, ties included. With `return_bound`, the result
     is (statistic, bound), and the exact statistic lies between the statistic and
-    the statistic plus the bound. Other arguments are as in `modetest`.
+    the statistic plus the bound. With a `period`, it is taken over arcs.
+    Other arguments are as in `modetest`.
 
     >>> round(excess_mass([0, 1, 2, 10, 11, 12]), 12)
     0.4
@@ -114,7 +118,7 @@ def excess_mass(
         return np.stack([value, np.zeros_like(value)], axis=1)
 
     source = as_source(x, axis, counts, groups)
-    cleaning = Cleaning.for_measure(k, nan_policy)
+    cleaning = Cleaning.for_measure(k, nan_policy, period=period)
     value, bound = _measure(value_and_bound, source, cleaning, 2, backend=backend).T.copy()
     if return_bound:
         return shaped(value, source), shaped(bound, source)
@@ -129,10 +133,18 @@ def dip(
     counts: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    period: float | None = None,
 ) -> float | Floats:
     """The dip of Hartigan and Hartigan (1985): half the excess mass for one mode."""
     mass = excess_mass(
-        x, 1, axis=axis, backend=backend, counts=counts, groups=groups, nan_policy=nan_policy
+        x,
+        1,
+        axis=axis,
+        backend=backend,
+        counts=counts,
+        groups=groups,
+        nan_policy=nan_policy,
+        period=period,
     )
     return mass / 2
 
@@ -146,11 +158,13 @@ def critical_bandwidth(
     counts: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    period: float | None = None,
 ) -> float | Floats:
     """The least bandwidth at which the Gaussian KDE has at most `k` modes.
 
     This is Silverman's (1981), or with a `support` Hall and York's (2001), which
-    counts only the modes inside. Other arguments are as in `modetest`.
+    counts only the modes inside. With a `period`, the kernel is the wrapped normal.
+    Other arguments are as in `modetest`.
 
     >>> round(critical_bandwidth([0, 2]), 6)
     1.0
@@ -162,7 +176,7 @@ def critical_bandwidth(
         return np.where(h > 0, h * batch.scale, np.nan)[:, None]
 
     source = as_source(x, axis, counts, groups)
-    cleaning = Cleaning.for_measure(k, nan_policy, support)
+    cleaning = Cleaning.for_measure(k, nan_policy, support, period)
     return shaped(_measure(compute, source, cleaning, 1, Problem.NEVER_MORE_MODES)[:, 0], source)
 
 
@@ -175,11 +189,13 @@ def count_modes(
     counts: UserObject = None,
     groups: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    period: float | None = None,
 ) -> int | float | Indices | Floats:
     """The number of modes of the Gaussian KDE, inside `support` if one is given.
 
     `bandwidth` broadcasts against the batch of samples. Counts are integers, or
-    floats if a sample gives NaN. Other arguments are as in `modetest`.
+    floats if a sample gives NaN. With a `period`, the kernel is the wrapped normal.
+    Other arguments are as in `modetest`.
 
     >>> count_modes([0, 2], [0.9, 1.1])
     array([2, 1])
@@ -205,7 +221,7 @@ def count_modes(
 
     found = np.empty(len(owner))
     if each:
-        cleaning = Cleaning.for_measure(0, nan_policy, support)
+        cleaning = Cleaning.for_measure(0, nan_policy, support, period)
         found[order] = _measure(compute, source, cleaning, each).ravel()
     result = found if np.isnan(found).any() else found.astype(np.intp)
     return result.reshape(shape) if shape else result.item()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import NanPolicy, Rng, Support, UserObject
 from modetest_jax._arrays import Floats
+from modetest_jax._cells.circle import wrapped
 from modetest_jax._resampling.tables import Table, first_in_data_units
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
@@ -20,7 +21,7 @@ from modetest_jax.calibrations._table import find_calibration
 
 @dataclass(frozen=True, eq=False)
 class NullDensity:
-    """A fitted calibration. The fields after `bandwidth` are g's, and otherwise None.
+    """A fitted calibration. `turning_points` to `integral` are g's on the line, or else None.
 
     Attributes:
         bandwidth: The calibration's bandwidth, or NaN.
@@ -29,6 +30,7 @@ class NullDensity:
         varsigma: The ς used at each.
         plugin_bandwidth: The bandwidth for f''.
         integral: What g was divided by to make it a density.
+        period: Of a circle, on which `cdf` and `sample` run from 0 up to it.
     """
 
     bandwidth: float
@@ -38,6 +40,7 @@ class NullDensity:
     varsigma: Floats | None = None
     plugin_bandwidth: float | None = None
     integral: float | None = None
+    period: float | None = None
     _table: Table[Floats] = field(kw_only=True, repr=False)
     _exact: Callable[[Floats], Floats] | None = field(default=None, repr=False)
 
@@ -47,6 +50,8 @@ class NullDensity:
         if self._exact is not None and points.size:
             return self._exact(points.ravel()).reshape(points.shape)[()]
         knots, cdf = self._table
+        if self.period is not None:
+            points = np.clip(wrapped(points, self.period), np.nextafter(knots[0], 1), knots[-1])
         widths = np.diff(knots)
         heights = np.pad(np.diff(cdf) / np.where(widths > 0, widths, np.inf), 1)
         return np.where(np.isnan(points), np.nan, heights[np.searchsorted(knots, points)])[()]
@@ -69,16 +74,22 @@ def null_density(
     support: Support = None,
     counts: UserObject = None,
     nan_policy: NanPolicy = "propagate",
+    period: float | None = None,
 ) -> NullDensity:
     """Fit a calibration to one sample: by default, the paper's g with `k` modes."""
     k = arguments.integer("k", k, arguments.MAX_K)
-    cleaning = Cleaning.for_measure(k, nan_policy, support)
+    cleaning = Cleaning.for_measure(k, nan_policy, support, period)
     chosen = find_calibration(
-        "acr" if calibration is None else calibration, k, cleaning.support is not None
+        "acr" if calibration is None else calibration,
+        k,
+        cleaning.support is not None,
+        period is not None,
     )
     exact = chosen._needs_exact_length
     batch = one_sample(x, counts, replace(cleaning, exact_length=exact, needs_values=exact))
-    null, anatomy = chosen._fit_and_dissect(batch, k)
+    null, anatomy = (
+        (chosen._null(batch, k), None) if batch.circular else chosen._fit_and_dissect(batch, k)
+    )
     if null.table is None:
         raise ValueError("A Sampler has no density; pass a Density or a Quantile.")
     if problem := Problem(null.problems(1)[0]):
@@ -87,7 +98,7 @@ def null_density(
     table = first_in_data_units(null.table, batch)
     bandwidth = np.nan if null.bandwidth is None else float(null.bandwidth[0] * batch.scale[0])
     if anatomy is None:
-        return NullDensity(bandwidth, _table=table)
+        return NullDensity(bandwidth, period=cleaning.period, _table=table)
     return NullDensity(
         bandwidth=bandwidth,
         turning_points=anatomy.turning_points,

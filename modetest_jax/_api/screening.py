@@ -64,6 +64,7 @@ def screen(
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
     min_mass: float = 0.0,
+    period: float | None = None,
 ) -> ScreenResult:
     """Find the samples that have more than `k` modes, at a false discovery rate of `fdr`.
 
@@ -100,6 +101,7 @@ def screen(
         nan_policy=nan_policy,
         backend=backend,
         min_mass=min_mass,
+        period=period,
     )
     if plan.monte_carlo:
         raise ValueError("screen cannot use correction='monte-carlo'; use 'polynomial'.")

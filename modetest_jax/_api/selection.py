@@ -46,6 +46,7 @@ def locate_modes(
     layer: str | None = None,
     nan_policy: NanPolicy = "propagate",
     placement: Placement = "critical-bandwidth",
+    period: float | None = None,
 ) -> ModeLocations:
     """The places of `k` modes, and of the antimodes between them.
 
@@ -63,7 +64,7 @@ def locate_modes(
     array([0.079, 0.091, 0.101, 0.108])
     """
     k = arguments.integer("k", k, arguments.MAX_K)
-    cleaning = Cleaning.for_measure(k, nan_policy, support)
+    cleaning = Cleaning.for_measure(k, nan_policy, support, period)
     source = as_source(x, axis, counts, groups, edges, dim=dim, layer=layer)
     placement = check_placement(placement)
     if placement != "critical-bandwidth":  # Which takes the values as they are.
@@ -71,7 +72,7 @@ def locate_modes(
     task = BlockLocation(cleaning, placement, source.alone)
     with where_it_pays(source.n_values):
         located = gather(task, source)
-    return locations_result(located, source)
+    return locations_result(located, source, cleaning.period)
 
 
 @arguments.checks_names()
@@ -103,6 +104,7 @@ def select_modes(
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
     min_mass: float = 0.0,
+    period: float | None = None,
     placement: Placement = "auto",
 ) -> ModeSelection:
     """Test k = 1, 2, ... modes until one is not rejected at level `alpha`, and locate them.
@@ -135,6 +137,7 @@ def select_modes(
         nan_policy=nan_policy,
         backend=backend,
         min_mass=min_mass,
+        period=period,
     )
     plans = [make_plan(k, seed, **options) for k in range(1, most + 1)]
     stage = plans[0].only_stage(n_resamples, early_stop)

@@ -50,6 +50,7 @@ def modetest(
     n_jitters: int | None = None,
     spikes: Spikes = "keep",
     min_mass: float = 0.0,
+    period: float | None = None,
 ) -> ModeTestResult:
     """Test that a distribution has `k` modes, against more than `k`.
 
@@ -94,6 +95,8 @@ def modetest(
             "exclude" tests the rest alone.
         min_mass: Ignore a further mode whose excess mass is under this share of
             the data: the p-value is then 1, and no resamples are drawn.
+        period: For circular data, the length of one turn: 360, 24, 2π, 365.25, ...
+            "acr", "robust" and "silverman" have a circular form.
 
     Returns:
         Scalars for one sample, and arrays for many. A sample that cannot be
@@ -123,6 +126,7 @@ def modetest(
         nan_policy=nan_policy,
         backend=backend,
         min_mass=min_mass,
+        period=period,
     )
     stage = plan.only_stage(n_resamples, early_stop, keep_null)
     source = as_source(

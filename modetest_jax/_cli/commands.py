@@ -22,7 +22,7 @@ from modetest_jax._wording import plural
 
 _FLAGS = (
     "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
-    "|resolution|transform|layer|size_factors"
+    "|resolution|transform|layer|size_factors|period"
 )
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
 _LEVEL, _FEWEST_RESAMPLES = 0.05, 19

@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import math
 import os
 import re
 import sys
@@ -20,7 +21,7 @@ _CALIBRATIONS = "acr, taut-string, kde, kde-shrunk, kde-inflated, parametric, un
 _FORMATS = "CSV, TSV, text, xlsx, Parquet, .npy, FCS, .h5ad, Matrix Market, GCT, GEO; - for stdin"
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
-_MODELS = "M1 to M26, MW1 to MW15, or a hard shape such as uniform or two-blocks"
+_MODELS = "M1 to M26, MW1 to MW15, a hard shape such as uniform, or a circular one: von-mises"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +63,14 @@ def _resolution(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"must be auto or a number, not {text!r}") from None
 
 
+def _period(text: str) -> float:
+    in_pi = re.fullmatch(r"([\d.]*) ?\*? ?(?:pi|π)", text.lower())
+    try:
+        return float(in_pi[1] or 1) * math.pi if in_pi else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a number or 2pi, not {text!r}") from None
+
+
 def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
     raises_k = command in ("count", "plot")
     methods = ", ".join(_FOR_ANY_K) if raises_k else _METHODS
@@ -78,6 +87,7 @@ def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
         add("--min-mass", type=float, metavar="SHARE", help="ignore a smaller further mode")
     add("--calibration", help=f"what to resample from, if not the method's own: {calibrations}")
     add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
+    add("--period", type=_period, help="one turn of circular data: 360, 24, 2pi, 365.25, ...")
     add("--approximate", action="store_true", default=None, help="excess mass on a grid of levels")
     add("--backend", choices=("auto", "jax", "numba"))
     add("--seed", type=int, help="makes the result repeatable")

@@ -9,6 +9,7 @@ from modetest_jax._samples.status import OK
 from modetest_jax._wording import plural
 
 with needing("matplotlib"):
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _LISTED_TESTS = 5
@@ -20,20 +21,47 @@ def _title(name: str, chosen: mt.ModeSelection) -> str:
     return f"{name}: {summary}" if chosen.status == OK else f"{name}: {summary} ({chosen.status})"
 
 
+def _located(column: Column, chosen: mt.ModeSelection) -> mt.ModeLocations:
+    if len(chosen.modes):
+        return chosen
+    _, x, counts, edges = column
+    return mt.locate_modes(
+        x, counts=counts, edges=edges, nan_policy="omit", placement="auto", period=chosen.period
+    )
+
+
+def _draw_null(
+    ax: Axes, column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
+) -> None:
+    if len(chosen.pvalues) == 0:
+        ax.set_axis_off()
+        return
+    _, x, counts, edges = column
+    k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
+    test = mt.modetest(
+        x, k, counts=counts, edges=edges, n_resamples=chosen.n_resamples, rng=seed, **options
+    )
+    plot_null(test, ax)
+
+
 def overview(
     column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
 ) -> Figure:
     """A figure that is not tied to a screen. `options` are those that `chosen` was tested with."""
-    name, x, counts, edges = column
+    name, x, counts, _ = column
+    title = _title(name, chosen)
+    if chosen.period is not None:  # The maps have no circular form.
+        figure = Figure(figsize=(11, 5), layout="constrained")
+        modes, null = figure.subplots(1, 2)
+        _located(column, chosen).plot(modes)
+        _draw_null(null, column, chosen, seed, options)
+        figure.suptitle(title, parse_math=False)
+        return figure
+
     figure = Figure(figsize=(15, 8.5), layout="constrained")
     (modes, null, curves), (tree, forest, sizer) = figure.subplots(2, 3)
-
-    located: mt.ModeLocations = chosen
-    if len(chosen.modes) == 0:
-        located = mt.locate_modes(
-            x, counts=counts, edges=edges, nan_policy="omit", placement="auto"
-        )
-    located.plot(modes)
+    _located(column, chosen).plot(modes)
+    _draw_null(null, column, chosen, seed, options)
     k = max(1, len(chosen.modes))
     mt.excess_mass_curves(x, k, counts=counts, nan_policy="omit").plot(curves)
 
@@ -41,7 +69,6 @@ def overview(
     low, high = modes.get_xlim()
     beyond = (x < low) | (x > high)
     strays = int(beyond.sum() if counts is None else counts[beyond].sum())
-    title = _title(name, chosen)
     if strays:
         title += f"; the maps leave out {plural(strays, 'far value')}"
     figure.suptitle(title, parse_math=False)
@@ -49,14 +76,6 @@ def overview(
     mt.mode_tree(shown, counts=repeats, nan_policy="omit").plot(tree)
     mt.mode_forest(shown, rng=seed, counts=repeats, nan_policy="omit").plot(forest)
     mt.sizer(shown, rng=seed, counts=repeats, nan_policy="omit").plot(sizer)
-    if len(chosen.pvalues):
-        k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
-        test = mt.modetest(
-            x, k, counts=counts, edges=edges, n_resamples=chosen.n_resamples, rng=seed, **options
-        )
-        plot_null(test, null)
-    else:
-        null.set_axis_off()
     for ax in (modes, tree, forest, sizer):
         ax.set_xlabel(name, parse_math=False)
         ax.set_xlim(modes.get_xlim())

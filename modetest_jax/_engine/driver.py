@@ -130,7 +130,7 @@ def _matters(plan: Plan, batch: Batch) -> Mask:
 
 
 def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
-    null = replace(plan.calibration._fit(batch, plan.k), has_k_modes=plan.calibration._has_k_modes)
+    null = plan.calibration._null(batch, plan.k)
     if null.table is not None and plan.calibration._follows_the_data and plan.n_jitters:
         assert batch.ruler is not None
         null = replace(null, table=like_the_data(null.table, batch.ruler))

@@ -39,7 +39,7 @@ class BlockHits:
     def __call__(self, block: Block, advance: Advance) -> Described:
         size = len(block.positions)
         found = prepare(block, self.screened.cleaning)
-        placed = Placed.blank(size, self.plans[-1].k)
+        placed = Placed.blank(size, self.plans[-1].k, found.cleaning.period is not None)
         out = Described(placed, np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, "u8"))
         for rows, batch in found.batches():
             out.checksum[rows] = batch.checksum()

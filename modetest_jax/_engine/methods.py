@@ -1,7 +1,7 @@
 """The table of methods: a statistic, a calibration, and a rule for the p-value."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from enum import Enum
 
 from modetest_jax import _arguments as arguments
@@ -10,7 +10,7 @@ from modetest_jax._excess_mass.backend import Backend
 from modetest_jax._statistics.adaptive import Adaptive
 from modetest_jax._statistics.base import Statistic
 from modetest_jax._statistics.cramer_von_mises import CramerVonMises
-from modetest_jax._statistics.critical_bandwidth import CriticalBandwidth
+from modetest_jax._statistics.critical_bandwidth import CriticalBandwidth, WrappedBandwidth
 from modetest_jax._statistics.custom import Custom, StatisticFunction
 from modetest_jax._statistics.dip import Dip
 from modetest_jax._statistics.excess_mass import ExcessMass
@@ -83,6 +83,13 @@ METHODS = {
     "robust": Method("Robust", "robust", WeightedExcessMass, "taut-string", (Option.ANY_K,)),
 }
 
+# Those that have a circular form. The rest of their work follows the batch's own geometry.
+ON_CIRCLE = {
+    "acr": replace(METHODS["acr"], options=(Option.ANY_K, Option.APPROXIMATE)),
+    "robust": METHODS["robust"],
+    "silverman": replace(METHODS["silverman"], statistic=WrappedBandwidth, calibration="kde"),
+}
+
 
 def method_name(method: object) -> str:
     """From a name or a code, in either case."""
@@ -92,7 +99,23 @@ def method_name(method: object) -> str:
     return arguments.choice("method", method, METHODS)
 
 
-def require_option(method: str, option: Option) -> None:
-    if option not in METHODS[method].options:
-        others = " or ".join(repr(name) for name, row in METHODS.items() if option in row.options)
-        raise ValueError(f"method={method!r} does not take {option.value}; use method={others}.")
+def find_method(method: str, circular: bool, options: Iterable[Option] = ()) -> Method:
+    """Its row, if that takes the `options`."""
+    table = ON_CIRCLE if circular else METHODS
+    if method not in table:
+        raise ValueError(
+            f"method={method!r} has no circular form; with a period, use method={_either(table)}."
+        )
+    for option in options:
+        others = [name for name, row in table.items() if option in row.options]
+        if not others:
+            raise ValueError(f"{option.value} has no circular form; with a period, leave it out.")
+        if method not in others:
+            raise ValueError(
+                f"method={method!r} does not take {option.value}; use method={_either(others)}."
+            )
+    return table[method]
+
+
+def _either(names: Iterable[str]) -> str:
+    return " or ".join(map(repr, names))

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, TypedDict
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import BackendName, NanPolicy, Spikes, Support
 from modetest_jax._engine import rules
-from modetest_jax._engine.methods import METHODS, Option, method_name, require_option
+from modetest_jax._engine.methods import Option, find_method, method_name
 from modetest_jax._excess_mass.backend import choose_backend
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._statistics.base import Statistic
@@ -38,6 +38,7 @@ class Options(TypedDict, total=False):
     nan_policy: NanPolicy
     backend: BackendName
     min_mass: float
+    period: float | None
 
 
 @dataclass(frozen=True)
@@ -102,12 +103,15 @@ def _corrected(rule: rules.Rule, correction: Correction) -> rules.Rule:
     return rule if name == "polynomial" else rules.fixed(1)
 
 
-def _step(resolution: Resolution) -> float | None:
+def _step(resolution: Resolution, period: float | None) -> float | None:
     if isinstance(resolution, str):
         arguments.choice("resolution", resolution, ("auto",))
         return None
     wanted = "'auto', 0 or the positive step that the data were rounded to"
-    return arguments.number("resolution", resolution, wanted, low=_JUST_UNDER_ZERO)
+    step = arguments.number("resolution", resolution, wanted, low=_JUST_UNDER_ZERO)
+    if period is not None and step > period / 2:
+        raise ValueError(f"resolution={step:g} is over half of period={period:g}; check the units.")
+    return step
 
 
 def _share(min_mass: float) -> float:
@@ -131,11 +135,14 @@ def make_plan(
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
     min_mass: float = 0.0,
+    period: float | None = None,
 ) -> Plan:
     method = method_name(method)
     k = arguments.integer("k", k, arguments.MAX_K)
     approximate = arguments.flag("approximate", approximate)
     ends = arguments.interval(support)
+    period = arguments.period(period, ends)
+    circular = period is not None
     asked_for = {
         Option.ANY_K: k > 1,
         Option.APPROXIMATE: approximate,
@@ -143,16 +150,13 @@ def make_plan(
         Option.CORRECTION: correction is not None,
         Option.STATISTIC: statistic is not None,
     }
-    for option, given in asked_for.items():
-        if given:
-            require_option(method, option)
-
-    row = METHODS[method]
+    row = find_method(method, circular, [option for option, given in asked_for.items() if given])
     measure = row.make_statistic(choose_backend(backend), approximate, statistic)
     null = find_calibration(
         row.calibration if calibration is None else calibration,
         k,
         needs_support=ends is not None and not measure.uses_support,
+        circular=circular,
     )
     if n_jitters is not None:
         n_jitters = arguments.integer("n_jitters", n_jitters, _MOST_JITTERS)
@@ -161,11 +165,12 @@ def make_plan(
         support=ends,
         k=k,
         fewest_values=_FEWEST_VALUES,
-        resolution=_step(resolution),
+        resolution=_step(resolution, period),
         spikes=arguments.choice("spikes", spikes, ("keep", "exclude")),
         exact_length=measure.needs_exact_length or null._needs_exact_length,
         needs_values=n_jitters is not None or measure.needs_exact_length or null._needs_values(),
         for_a_test=True,
+        period=period,
     )
     return Plan(
         method=method,
@@ -183,7 +188,7 @@ def make_plan(
 
 def with_method(plan: Plan, method: str, k: int) -> Plan:
     """Another method, as it comes, on data that are read in the same way."""
-    row = METHODS[method]
+    row = find_method(method, circular=plan.cleaning.period is not None)
     support = plan.cleaning.support if Option.SUPPORT in row.options else None
     return replace(
         plan,

@@ -38,7 +38,8 @@ class Located(NamedTuple):
 
     @classmethod
     def blank(cls, found: Prepared, most: int) -> "Located":
-        return cls(found.findings, Placed.blank(len(found.x), most), [])
+        circular = found.cleaning.period is not None
+        return cls(found.findings, Placed.blank(len(found.x), most, circular), [])
 
 
 def _place(
@@ -49,6 +50,8 @@ def _place(
     put_rows(out.placed, rows, placed)
     if batch.alone:
         spikes = found.spikes.get(0, NO_SPIKES).values
+        if batch.circular and batch.spikes is not None:
+            spikes = batch.rolled_up(batch.in_data_units(batch.spikes.values))[0, : len(spikes)]
         out.lone.append(Lone(found.shown(), density_behind(placed, batch, k, least), spikes))
 
 

@@ -30,6 +30,7 @@ class CellRows(NamedTuple):
     widths: Values
     counts: Values
     used: Indices | Array  # (rows,): later cells are not to be read.
+    circular: bool = False  # An empty cell completes the turn, and adjoins the first.
 
 
 class CellKernels(Protocol):
@@ -86,6 +87,7 @@ class CellMeasure:
 
         def score(chosen: Indices) -> Floats:
             cells, tests = self._cells(rows, chosen), rows.tests[chosen]
+            cells = cells._replace(circular=cells.circular and weights.whole)
             centres = cells.lows + cells.widths / 2
             best = np.zeros(len(chosen))
             for basin in range(weights.gains.shape[1]):
@@ -104,11 +106,14 @@ class CellMeasure:
         batch, tests = rows.batch, rows.tests[part]
         if batch.counts is None:
             assert batch.ruler is not None
-            return self.kernels.bin(rows.x(part), batch.n[tests], batch.ruler, tests)
+            cells = self.kernels.bin(rows.x(part), batch.n[tests], batch.ruler, tests)
+            return cells._replace(circular=batch.circular)
         histogram = batch.once(find_histogram)
         edges = histogram.edges[tests]
         lows = np.ascontiguousarray(edges[:, :-1])
-        return CellRows(lows, np.diff(edges), rows.counts(part), histogram.n_bins[tests])
+        return CellRows(
+            lows, np.diff(edges), rows.counts(part), histogram.n_bins[tests], batch.circular
+        )
 
 
 def _shares(masses: Floats, totals: Indices) -> Floats:

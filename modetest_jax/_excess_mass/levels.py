@@ -6,6 +6,10 @@ At level λ, in counts, a gap g between sorted values gains 1 - λg. M_j(λ) is 
 best total gain of at most j disjoint runs of gaps, so the excess mass of j
 intervals is j + M_j. With D = M_{k+1} - M_k the statistic is (1 + max D) / n.
 
+On a circle, which is one unit long, there is one more gap, from the last value to the first.
+A run may pass through it, so M_j is the larger of the answer on the line and the best total
+whose last run reaches the end and goes on from the start.
+
 Each M_j is convex in λ, with slope minus the length of its runs. Between two
 levels M_{k+1} lies under its chord and M_k over its two tangents, which bounds D,
 and the bound peaks where the tangents cross.
@@ -47,3 +51,8 @@ class Weights(NamedTuple):
     gains: Floats  # (tests, basins)
     levels: Floats  # (tests, basins, LANES)
     level_gains: Floats
+
+    @property
+    def whole(self) -> bool:
+        """Whether a row is one basin. Of several, each is a piece of line, even on a circle."""
+        return bool(self.gains.shape[1] == 1)

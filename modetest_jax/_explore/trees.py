@@ -93,7 +93,7 @@ def stationary_rows(x: Array, w: Array, h: Array, *, size: int) -> tuple[Array, 
     """Mode, antimode, mode, ..., padded with NaN; and whether the grid sufficed."""
     spectrum = sp.transform(x, w, sp.COUNTING_REACH * h, size)
     wanted = 2 + jnp.arange(size // _CELLS_A_POINT)
-    positions, n_modes = sign_changes(spectrum, h, wanted)
+    positions, n_modes, _ = sign_changes(spectrum, h, wanted)
     points = jnp.where(wanted <= 2 * n_modes, sp.from_grid(spectrum, x, positions), jnp.nan)
     return points, (_FEWEST_CELLS * spectrum.cell <= h) & (2 * n_modes <= len(wanted))
 

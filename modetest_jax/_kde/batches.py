@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._kde import bandwidth
+from modetest_jax._kde import bandwidth, wrapped_bandwidth
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.condense import FINEST_SHARE, condense_rows
 from modetest_jax._kde.modes import count_modes_rows
@@ -98,15 +98,31 @@ def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
 
 def critical_bandwidths(batch: Batch, k: int) -> Floats:
     """In the batch's units; 0 where no bandwidth gives more than `k` modes."""
+    if batch.circular:
+        return batch.once(_find_wrapped, k)
     return np.asarray(batch.once(find_critical, k).bandwidth)
+
+
+def wrapped_search(fetch: Fetch, rows: Indices, width: int, alone: bool = False) -> Floats:
+    """Critical bandwidths on a circle; `fetch` gives rows, their sizes and k."""
+    size, most_rows = wrapped_bandwidth.FIRST_GRID, 1 if alone else None
+    h, _ = map_refining(
+        wrapped_bandwidth.wrapped_critical_rows, fetch, rows, width, size, most_rows
+    )
+    return np.asarray(h)
+
+
+def _find_wrapped(batch: Batch, k: int) -> Floats:
+    return wrapped_search(rows_of(batch.x, batch.sizes, k), batch.rows, batch.width, batch.alone)
 
 
 def find_landscape(batch: Batch, k: int) -> Landscape:
     """NaN where the critical bandwidth is not positive."""
-    z, support = batch.in_units_of(critical_bandwidths(batch, k))
+    h = critical_bandwidths(batch, k)
+    z, support = batch.in_units_of(h)
     landscape, _ = map_refining(
         turning_rows,
-        rows_of(z, batch.sizes, k, support),
+        rows_of(z, batch.sizes, k, support, batch.period_over(h)),
         batch.rows,
         batch.width,
         table_size(batch.width),
@@ -126,14 +142,15 @@ def count_at(batch: Batch, bandwidths: Floats) -> Floats:
     cheap_cells = _CHEAP_GRID / (np.stack(spans, 1) + sp.COUNTING_REACH)
     cells = np.clip(cheap_cells, sp.FEWEST_CELLS, _FINE_CELLS)
 
-    of_sample = rows_of(batch.x, batch.sizes, batch.support)
+    of_sample = rows_of(batch.x, batch.sizes, batch.support, batch.period_over(1.0))
     of_pair = rows_of(h.ravel(), cells.ravel())
 
     def fetch(pairs: Indices) -> list[object]:
-        x, n, support = of_sample(pairs // h.shape[1])
+        x, n, support, period = of_sample(pairs // h.shape[1])
         pair_h, pair_cells = of_pair(pairs)
-        return [x, n, pair_h, support, pair_cells]
+        return [x, n, pair_h, support, pair_cells, period]
 
     pairs = np.arange(h.size)
     counts, fine = map_refining(count_modes_rows, fetch, pairs, batch.width, _FIRST_COUNTING_GRID)
-    return np.where(fine, counts, np.nan).reshape(h.shape)
+    # A circle's KDE can be flat to within round-off, which is one mode.
+    return np.where(fine, np.maximum(counts, int(batch.circular)), np.nan).reshape(h.shape)

@@ -6,7 +6,7 @@ Padding repeats the largest value, with weight 0.
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -53,24 +53,51 @@ def at_points(function: Callable[[Array], R], points: Array, x: Array) -> R:
     return jax.tree.map(lambda result: result.reshape(points.shape), results)
 
 
-def log_density(points: Array, x: Array, w: Array) -> tuple[Array, Array, Array]:
-    """log f, f'/f and f''/f at unit bandwidth; finite even where f underflows."""
-
-    def from_distances(z: Array) -> tuple[Array, Array, Array]:
-        z = jnp.clip(z, -_FARTHEST, _FARTHEST)
-        nearest = jnp.min(z * z, axis=-1)
-        terms = w * jnp.exp(jnp.minimum(nearest[..., None] - z * z, 0) / 2)
-        total = terms.sum(-1) + 1e-300
-        slope = -(terms * z).sum(-1) / total
-        bend = (terms * z * z).sum(-1) / total - 1
-        return jnp.log(total / ROOT_2PI) - nearest / 2, slope, bend
-
-    return at_points(from_distances, points, x)
+def log_derivatives(z: Array, w: Array) -> tuple[Array, Array, Array]:
+    """log f, f'/f and f''/f, from distances as in `derivatives`; finite where f underflows."""
+    z = jnp.clip(z, -_FARTHEST, _FARTHEST)
+    nearest = jnp.min(z * z, axis=-1)
+    terms = w * jnp.exp(jnp.minimum(nearest[..., None] - z * z, 0) / 2)
+    total = terms.sum(-1) + 1e-300
+    slope = -(terms * z).sum(-1) / total
+    bend = (terms * z * z).sum(-1) / total - 1
+    return jnp.log(total / ROOT_2PI) - nearest / 2, slope, bend
 
 
-def cdf(points: Array, x: Array, w: Array) -> Array:
-    """The distribution function at unit bandwidth."""
-    return at_points(lambda z: (w * lax.erfc(-z / math.sqrt(2))).sum(-1) / 2, points, x)
+def normal_cdf(z: Array) -> Array:
+    return lax.erfc(-z / math.sqrt(2)) / 2
+
+
+class Kde(Protocol):
+    """A KDE at unit bandwidth, on the line or on a circle. Points have any shape."""
+
+    def log_density(self, points: Array) -> tuple[Array, Array, Array]:
+        """log f, f'/f and f''/f."""
+
+    def height_and_slope(self, points: Array) -> list[Array]: ...
+
+    def cdf(self, points: Array) -> Array:
+        """On a circle, only its differences have a meaning."""
+
+    def over(self, h: Array) -> "Kde":
+        """That of the same sample at bandwidth `h`, in units of `h`."""
+
+
+class Gaussian(NamedTuple):
+    z: Array
+    w: Array
+
+    def log_density(self, points: Array) -> tuple[Array, Array, Array]:
+        return at_points(lambda z: log_derivatives(z, self.w), points, self.z)
+
+    def height_and_slope(self, points: Array) -> list[Array]:
+        return at_points(lambda z: derivatives(z, self.w, 1), points, self.z)
+
+    def cdf(self, points: Array) -> Array:
+        return at_points(lambda z: (self.w * normal_cdf(z)).sum(-1), points, self.z)
+
+    def over(self, h: Array) -> "Gaussian":
+        return Gaussian(self.z / h, self.w)
 
 
 @batched

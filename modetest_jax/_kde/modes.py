@@ -25,7 +25,7 @@ class Grid(NamedTuple):
 
 
 class _Profile(NamedTuple):
-    """Four points in each cell, between which f' is monotone. Each array is (size - 1,)."""
+    """Four points in each cell, between which f' is monotone. Each array is (cells,)."""
 
     offsets: list[Array]  # From 0 to 1 across the cell.
     slopes: list[Array]  # f' less the noise floor.
@@ -37,9 +37,9 @@ def _slope_profile(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> _Pr
     They do so just under a critical bandwidth.
     """
     slope, bend = sp.on_grid(spectrum, h, (1, 2))
-    slope = slope - sp.noise_floor(slope.dtype)
-    bend = bend / spectrum.cells(h)
-    # The cell that joins the grid's ends is far from every value, and is left out.
+    slope = spectrum.closed(slope - sp.noise_floor(slope.dtype))
+    bend = spectrum.closed(bend / spectrum.cells(h))
+    # On the line, the cell that joins the grid's ends is far from every value, and is left out.
     p0, p1, m0, m1 = slope[:-1], slope[1:], bend[:-1], bend[1:]
     # The cubic is p0 + m0 t + b t² + a t³, and t1 and t2 are where it turns.
     b = 3 * (p1 - p0) - 2 * m0 - m1
@@ -84,33 +84,47 @@ def clear_of_values(x: Array, w: Array, support: Array | None) -> Array | None:
 
 
 def transform_near(
-    x: Array, w: Array, h: Array, support: Array | None, size: int, coarse: bool = False
+    x: Array,
+    w: Array,
+    h: Array,
+    support: Array | None,
+    size: int,
+    coarse: bool = False,
+    period: Array | None = None,
 ) -> Grid:
     """Bin the sample for bandwidths up to `h`."""
     reach = sp.COUNTING_REACH * h
     if support is not None:
         x = jnp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
-    spectrum = sp.transform(x, w, reach, size, coarse)
+    spectrum = sp.transform(x, w, reach, size, coarse, period)
     bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
     return Grid(spectrum, bounds, x)
 
 
 def count_modes(
-    x: Array, n: Array, h: Array, support: Array | None, cells: Array | float, *, size: int
+    x: Array,
+    n: Array,
+    h: Array,
+    support: Array | None,
+    cells: Array | float,
+    period: Array | None = None,
+    *,
+    size: int,
 ) -> tuple[Array, Array]:
     """The count at `h`, and whether that spanned at least `cells` cells."""
     w = direct.weights(x, n)
-    grid = transform_near(x, w, h, clear_of_values(x, w, support), size)
+    grid = transform_near(x, w, h, clear_of_values(x, w, support), size, period=period)
     return count_on_grid(grid.spectrum, h, grid.bounds), ~(h < cells * grid.spectrum.cell)
 
 
 count_modes_rows = batched(count_modes)
 
 
-def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array, Array]:
+def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array, Array, Array]:
     """Grid positions of the changes of sign numbered `wanted`, and the number of modes.
 
-    Change 1 is the rise out of the left tail, so even changes are modes.
+    Change 1 is a rise, as out of the left tail, so even changes are modes. Also returns
+    whether that came before the first node.
     """
     offsets, slopes = _slope_profile(spectrum, h, None)
     flips = [((slopes[i] > 0) != (slopes[i + 1] > 0)).astype(jnp.int32) for i in range(3)]
@@ -124,4 +138,4 @@ def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array,
     flips_after = jnp.triu(jnp.ones((3, 3), jnp.int32), 1) @ flipped  # In the same cell.
     chosen = flipped & (flips_after == passed[cell] - wanted)
     roots = t[:3] + (t[1:] - t[:3]) * v[:3] / jnp.where(flipped, v[:3] - v[1:], 1)
-    return cell + jnp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2
+    return cell + jnp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2, early

@@ -14,7 +14,7 @@ PILOT_REACH = 12  # In pilot bandwidths. The kernel's tenth derivative is wider 
 NORMAL_PSI = math.factorial(12) / (2**13 * math.factorial(6) * _ROOT_PI)
 
 
-def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
+def plugin_bandwidth(x: Array, n: Array, size: int, period: Array | None = None) -> Array:
     """The double sums over pairs are taken in the frequency domain, in O(n + size)."""
     _, sd = direct.mean_and_sd(x, n)
     w, n = direct.weights(x, n), jnp.sum(n)
@@ -25,7 +25,7 @@ def plugin_bandwidth(x: Array, n: Array, size: int) -> Array:
         height = math.prod(range(1, r, 2)) / direct.ROOT_2PI  # |φ^(r)(0)|
         return (2 * height / (n * psi)) ** (1 / (r + 3))
 
-    spectrum = sp.transform(x, w, PILOT_REACH * pilot(10, psi) * sd, size)
+    spectrum = sp.transform(x, w, PILOT_REACH * pilot(10, psi) * sd, size, period=period)
     cell = spectrum.cell / sd
     power = spectrum.real**2 + spectrum.imag**2
     omega = sp.frequencies(size) / cell

@@ -3,7 +3,8 @@
 Gaps wider than `reach` are shortened to it, which changes nothing that kernels
 several times narrower can see. The grid therefore covers outliers and distant
 clusters without losing resolution. It is periodic, with one more gap of `reach`
-between its ends. Positions and bandwidths on it are in cells.
+between its ends; on a circle, that gap is the real one, shortened like the rest.
+Positions and bandwidths on it are in cells.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Spectrum(NamedTuple):
     imag: Array
     cell: Array  # The width of a cell, in the units of x.
     positions: Array  # (width,): where each value lies on the grid.
+    period: Array | None = None  # Of a circle, in the units of x.
+
+    def closed(self, on_nodes: Array, rise: Array | float = 0.0) -> Array:
+        """On a circle, with the first node again at the end, where its value is `rise` more."""
+        return on_nodes if self.period is None else jnp.append(on_nodes, on_nodes[0] + rise)
 
     @property
     def size(self) -> int:
@@ -44,7 +50,12 @@ def frequencies(size: int) -> np.ndarray:
 
 
 def transform(
-    x: Array, w: Array, reach: Array | float, size: int, coarse: bool = False
+    x: Array,
+    w: Array,
+    reach: Array | float,
+    size: int,
+    coarse: bool = False,
+    period: Array | None = None,
 ) -> Spectrum:
     """Spread the sample over `size` cells with cubic B-splines, then undo their blur.
 
@@ -53,15 +64,18 @@ def transform(
     dtype = np.dtype(np.float32) if coarse else x.dtype
     gaps = jnp.diff(x, prepend=x[:1]) / reach
     shortened = jnp.cumsum(jnp.minimum(gaps, 1).astype(dtype))
-    cells_a_reach = size / (shortened[-1] + 1)
+    last_gap = 1 if period is None else jnp.clip((period - (x[-1] - x[0])) / reach, 0, 1)
+    cells_a_reach = size / (shortened[-1] + last_gap)
     cell = reach / cells_a_reach.astype(x.dtype)
-    positions = (shortened + 0.5) * cells_a_reach
+    positions = (shortened + last_gap / 2) * cells_a_reach
     index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
     t = positions - index
     w = w.astype(dtype)
     powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
-    # Nothing wraps around: on a grid that is fine enough, the cells at either end are empty.
-    m0, m1, m2, m3 = sum_by_cell(powers, index + 2, size + 3).T
+    moments = sum_by_cell(powers, index + 2, size + 3)
+    if period is not None:  # On the line, the cells at either end of a fine grid are empty.
+        moments = jnp.pad(moments[2:-1], [(2, 1), (0, 0)], mode="wrap")
+    m0, m1, m2, m3 = moments.T
     # Each cell's four moments, as the spline's weights on the four nearest nodes, times 6.
     binned = (
         (m0 - 3 * m1 + 3 * m2 - m3)[3:]
@@ -71,7 +85,9 @@ def transform(
     )
     sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(dtype)
     coefficients = jnp.fft.rfft(binned)
-    return Spectrum(coefficients.real * sharpen, coefficients.imag * sharpen, cell, positions)
+    return Spectrum(
+        coefficients.real * sharpen, coefficients.imag * sharpen, cell, positions, period
+    )
 
 
 def on_grid(spectrum: Spectrum, h: Array | float, orders: tuple[int, ...]) -> list[Array]:
@@ -146,7 +162,7 @@ def from_grid(spectrum: Spectrum, x: Array, positions: Array) -> Array:
 
 
 class GridDensity(NamedTuple):
-    knots: Array  # (size,)
+    knots: Array  # (size,); on a circle, the last is one turn after the first.
     density: Array  # (size,)
     cell: Array
     size: Array  # The number of nodes, before any padding.
@@ -156,7 +172,9 @@ def grid_density(spectrum: Spectrum, z: Array) -> GridDensity:
     """The KDE at unit bandwidth on the grid's nodes."""
     knots = from_grid(spectrum, z, jnp.arange(spectrum.size, dtype=z.dtype))
     density = jnp.maximum(on_grid(spectrum, 1.0, (0,))[0], 0)
-    return GridDensity(knots, density, spectrum.cell, jnp.asarray(spectrum.size))
+    if spectrum.period is not None:
+        knots, density = spectrum.closed(knots, spectrum.period), spectrum.closed(density)
+    return GridDensity(knots, density, spectrum.cell, jnp.asarray(len(knots)))
 
 
 def resolves_density(spectrum: Spectrum) -> Array:

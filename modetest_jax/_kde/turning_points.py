@@ -9,6 +9,7 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import clear_of_values, count_on_grid, sign_changes
 from modetest_jax._kde.solvers import fill_slots, find_roots
+from modetest_jax._kde.wrapped import wrap
 from modetest_jax._runtime.programs import batched
 
 # Binning error, which grows as the cube of the cell, can bring back the mode that has only just
@@ -19,7 +20,10 @@ _FINEST_CELL = 0.01  # In bandwidths. A mode that is missing even at this cell i
 
 
 class TurningPoints(NamedTuple):
-    """At unit bandwidth. Only the first `2 * n_modes - 1` slots are used."""
+    """At unit bandwidth. Only the first `2 * n_modes - 1` slots are used.
+
+    A circle has one slot more, for the antimode that follows its last mode.
+    """
 
     points: Array  # (2 * capacity - 1,): mode, antimode, mode, ...
     n_modes: Array
@@ -31,6 +35,7 @@ class _Count(NamedTuple):
     n_modes: Array
     positions: Array  # Of the turning points, with one more on either side.
     others: Array  # (2,): whether there are modes below the support, and above it.
+    starts_rising: Array
 
 
 def capacity(k: int) -> int:
@@ -47,35 +52,24 @@ def _on_grid(spectrum: sp.Spectrum, bounds: Array | None, k: Array, capacity: in
         if bounds is not None:
             up_to_support = bounds.at[1].set(bounds[0]).at[0].set(0)
             below = count_on_grid(spectrum, h, up_to_support)
-        positions, total = sign_changes(spectrum, h, 2 * below + 1 + changes)
+        positions, total, starts_rising = sign_changes(spectrum, h, 2 * below + 1 + changes)
         inside = total if bounds is None else count_on_grid(spectrum, h, bounds)
         others = jnp.stack([below, total - below - inside]) > 0
-        return _Count(_MARGIN_GROWTH * state.margin, inside, positions, others)
+        return _Count(_MARGIN_GROWTH * state.margin, inside, positions, others, starts_rising)
 
     def too_many(state: _Count) -> Array:
         return (state.n_modes > k) & (state.margin < _MOST_MARGIN)
 
     margin = _MARGIN_A_CUBED_CELL * spectrum.cell**3 + _LEAST_MARGIN
-    first = _Count(margin, (k + 1).astype(jnp.int32), jnp.zeros(len(changes)), jnp.zeros(2, bool))
+    no = jnp.zeros(2, bool)
+    first = _Count(margin, (k + 1).astype(jnp.int32), jnp.zeros(len(changes)), no, no[0])
     return lax.while_loop(too_many, widen, first)
 
 
-def turning_points(
-    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, support: Array | None, capacity: int
-) -> TurningPoints:
-    """The turning points of a sample whose critical bandwidth for `k` is 1."""
-    support = clear_of_values(x, w, support)
-    bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
-    count = _on_grid(spectrum, bounds, k, capacity)
-    n_modes = count.n_modes
-    rough = sp.from_grid(spectrum, x, count.positions)
-    outer = jnp.stack([rough[0], rough[jnp.minimum(2 * n_modes, 2 * capacity)]])
-    outer = jnp.where(count.others, outer, jnp.array([-jnp.inf, jnp.inf]))
-
-    slots = jnp.arange(2 * capacity - 1)
-    is_mode = slots % 2 == 0
-    below, guess = rough[:-2], rough[1:-1]
-    above = jnp.where(slots == 2 * n_modes - 2, outer[1], rough[2:])
+def _polished(kde: direct.Kde, chain: Array, count: Array) -> Array:
+    """The first `count` turning points of `chain`, which has one more at either end."""
+    below, guess, above = chain[:-2], chain[1:-1], chain[2:]
+    is_mode = jnp.arange(len(guess)) % 2 == 0
     # An antimode in an empty stretch is lost in round-off on the grid, so search all of it.
     low = jnp.where(is_mode, jnp.maximum(guess - _MODE_ERROR, (below + guess) / 2), below)
     high = jnp.where(is_mode, jnp.minimum(guess + _MODE_ERROR, (above + guess) / 2), above)
@@ -84,13 +78,42 @@ def turning_points(
         sign = jnp.where(slot % 2 == 0, -1, 1)
 
         def score(point: Array) -> tuple[Array, Array]:
-            _, slope, bend = direct.log_density(point, x, w)
+            _, slope, bend = kde.log_density(point)
             return sign * slope, sign * (bend - slope * slope)
 
         return find_roots(score, low[slot], high[slot], guess[slot])
 
-    points = fill_slots(solve, 2 * n_modes - 1, jnp.full(len(slots), guess[0]))
-    return TurningPoints(points, n_modes, outer)
+    return fill_slots(solve, count, jnp.full(len(guess), guess[0]))
+
+
+def _on_line(
+    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, support: Array | None, capacity: int
+) -> TurningPoints:
+    support = clear_of_values(x, w, support)
+    bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
+    count = _on_grid(spectrum, bounds, k, capacity)
+    n_modes = count.n_modes
+    rough = sp.from_grid(spectrum, x, count.positions)
+    outer = jnp.stack([rough[0], rough[jnp.minimum(2 * n_modes, 2 * capacity)]])
+    outer = jnp.where(count.others, outer, jnp.array([-jnp.inf, jnp.inf]))
+    slots = jnp.arange(len(rough))
+    chain = jnp.where((slots == 2 * n_modes) & (slots > 0), outer[1], rough)
+    return TurningPoints(_polished(direct.Gaussian(x, w), chain, 2 * n_modes - 1), n_modes, outer)
+
+
+def _on_circle(
+    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, period: Array, capacity: int
+) -> TurningPoints:
+    count = _on_grid(spectrum, None, k, capacity)
+    last = 2 * count.n_modes
+    rough = jnp.pad(sp.from_grid(spectrum, x, count.positions), (0, 1))
+    # The antimode that closes the turn is the grid's last change of sign, or else its first.
+    closing = jnp.where(count.starts_rising, rough[last], rough[0] + period)
+    slots = jnp.arange(len(rough))
+    ends = [closing - period, closing, rough[1] + period]
+    chain = jnp.select([slots == 0, slots == last, slots == last + 1], ends, rough)
+    points = _polished(wrap(x, w, period), chain, last)
+    return TurningPoints(points, count.n_modes, jnp.array([-jnp.inf, jnp.inf]))
 
 
 class Landscape(NamedTuple):
@@ -102,12 +125,22 @@ class Landscape(NamedTuple):
 
 @batched
 def turning_rows(
-    z: Array, n: Array, k: Array, support: Array | None, *, size: int, capacity: int
+    z: Array,
+    n: Array,
+    k: Array,
+    support: Array | None,
+    period: Array | None,
+    *,
+    size: int,
+    capacity: int,
 ) -> tuple[Landscape, Array]:
     """For a sample in units of its critical bandwidth; also whether the grid sufficed."""
     w = direct.weights(z, n)
-    spectrum = sp.transform(z, w, sp.DENSITY_REACH, size)
-    found = turning_points(z, w, spectrum, k, support, capacity)
+    spectrum = sp.transform(z, w, sp.DENSITY_REACH, size, period=period)
+    if period is None:
+        found = _on_line(z, w, spectrum, k, support, capacity)
+    else:
+        found = _on_circle(z, w, spectrum, k, period, capacity)
     # A mode is lost if the next critical bandwidth is within the grid's error of this one.
     lost = (found.n_modes < k) & (spectrum.cell > _FINEST_CELL)
     return Landscape(found, sp.grid_density(spectrum, z)), sp.resolves_density(spectrum) & ~lost

@@ -6,6 +6,7 @@ from modetest_jax._arrays import Floats
 from modetest_jax._kde.batches import critical_bandwidths, find_landscape
 from modetest_jax._kde.direct import density_rows
 from modetest_jax._kde.turning_points import capacity
+from modetest_jax._kde.wrapped import wrapped_density_rows
 from modetest_jax._places.places import Places, shares_between
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import chunk_rows
@@ -13,21 +14,22 @@ from modetest_jax._samples.batch import Batch
 
 
 def turning_points(batch: Batch, k: int) -> Floats:
-    """Mode, antimode, mode, ...: (rows, 2k - 1) in the batch's units, padded with NaN."""
+    """Mode, antimode, mode, ...: in the batch's units, padded with NaN to 2k - 1, or 2k."""
     h = critical_bandwidths(batch, k)
     turning = batch.once(find_landscape, k).turning
-    slots = 2 * k - 1
-    real = (np.arange(slots) < 2 * np.asarray(turning.n_modes)[:, None] - 1) & (h > 0)[:, None]
+    slots, used = 2 * k - 1 + batch.circular, 2 * np.asarray(turning.n_modes) - 1 + batch.circular
+    real = (np.arange(slots) < used[:, None]) & (h > 0)[:, None]
     return np.where(real, np.asarray(turning.points)[:, :slots] * h[:, None], np.nan)
 
 
 def by_critical_bandwidth(batch: Batch, k: int) -> Places:
     points = turning_points(batch, k)
     # Padded, so that one program serves several k.
-    spare = 2 * capacity(k) - 1 - points.shape[1]
+    spare = 2 * (capacity(k) - k)
     padded = np.pad(points, [(0, 0), (0, spare)], constant_values=np.nan)
     fetch = rows_of(padded, batch.x, batch.sizes, critical_bandwidths(batch, k))
-    heights = map_rows(density_rows, fetch, batch.rows, chunk_rows(batch.width))
+    kernel = wrapped_density_rows if batch.circular else density_rows
+    heights = map_rows(kernel, fetch, batch.rows, chunk_rows(batch.width))
     density = heights[:, : points.shape[1]] / batch.scale[:, None]
     modes, antimodes = points[:, ::2], points[:, 1::2]
     return Places(

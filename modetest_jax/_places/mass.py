@@ -13,10 +13,11 @@ _ZOOMS = 4  # Each narrows the search 15-fold.
 
 
 def by_mass(batch: Batch, k: int) -> Places:
-    (x, _, _), basins = batch.once(gather_evidence, k)
+    (x, n, _), basins = batch.once(gather_evidence, k)
     bumps = batch.once(fit_bumps, k)
-    modes, mode_density = np.full((2, len(x), k), np.nan)
-    antimodes, antimode_density = np.full((2, len(x), k - 1), np.nan)
+    if batch.circular:
+        bumps = _repeated(bumps)
+    modes, antimodes, mode_density, antimode_density, _ = Places.blank(len(x), k, batch.circular)
 
     rows, basin = np.nonzero(np.arange(k) < basins.n_modes[:, None])
     if len(rows):
@@ -26,11 +27,13 @@ def by_mass(batch: Batch, k: int) -> Places:
         grid = np.linspace(ends[:, 0], ends[:, 1], POINTS, axis=1)
         modes[rows, basin], mode_density[rows, basin] = _extreme(bumps, rows, grid, 1)
 
-    rows, valley = np.nonzero(np.arange(1, k) < basins.n_modes[:, None])
+    rows, valley = np.nonzero(np.arange(k) < basins.n_modes[:, None] - 1 + batch.circular)
     if len(rows):
-        low, high = modes[rows, valley], modes[rows, valley + 1]
+        # On a circle, the first mode and the first value come again one turn later.
+        turns, following = np.divmod(valley + 1, basins.n_modes[rows])
+        low, high = modes[rows, valley], modes[rows, following] + turns
         above = basins.bounds[rows, valley + 1]
-        cut = np.clip((x[rows, above - 1] + x[rows, above]) / 2, low, high)
+        cut = np.clip((x[rows, above - 1] + x[rows, above % n[rows]] + turns) / 2, low, high)
         # The string's own cut joins the grid, which could step over a narrow valley.
         even = np.linspace(low, high, POINTS - 1, axis=1)
         lowest, height = _extreme(bumps, rows, np.sort(np.column_stack([even, cut])), -1)
@@ -45,6 +48,13 @@ def by_mass(batch: Batch, k: int) -> Places:
         antimode_density=antimode_density / batch.scale[:, None],
         shares=shares_between(batch, modes, antimodes),
     )
+
+
+def _repeated(bumps: Bumps) -> Bumps:
+    """Over the two turns of a circle in which places are sought, and one on either side."""
+    turns = range(-1, 3)
+    centres = np.hstack([bumps.centres + turn for turn in turns])
+    return Bumps(centres, np.tile(bumps.weights, len(turns)), np.tile(bumps.bandwidths, len(turns)))
 
 
 def _extreme(bumps: Bumps, rows: Indices, grid: Floats, sign: int) -> tuple[Floats, Floats]:

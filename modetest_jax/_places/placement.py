@@ -8,6 +8,7 @@ from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import Placement
 from modetest_jax._arrays import Floats, Mask
 from modetest_jax._kde.batches import critical_bandwidths
+from modetest_jax._places import circle
 from modetest_jax._places.critical_bandwidth import by_critical_bandwidth
 from modetest_jax._places.local_density import Bumps, fit_bumps
 from modetest_jax._places.mass import by_mass
@@ -29,9 +30,9 @@ class Placed(NamedTuple):
     unsound: Mask  # The places are the paper's, and are not to be trusted.
 
     @classmethod
-    def blank(cls, size: int, k: int) -> "Placed":
+    def blank(cls, size: int, k: int, circular: bool) -> "Placed":
         by_mass, unsound = np.zeros((2, size), bool)
-        return cls(Places.blank(size, k), np.full(size, np.nan), by_mass, unsound)
+        return cls(Places.blank(size, k, circular), np.full(size, np.nan), by_mass, unsound)
 
 
 def check_placement(placement: object) -> Placement:
@@ -39,16 +40,24 @@ def check_placement(placement: object) -> Placement:
 
 
 def place(batch: Batch, k: int, placement: Placement, min_mass: float = 0.0) -> Placed:
+    placed = _place(batch, k, placement, min_mass)
+    if not batch.circular:
+        return placed
+    return placed._replace(places=circle.rolled_up(batch, placed.places))
+
+
+def _place(batch: Batch, k: int, placement: Placement, min_mass: float) -> Placed:
     if batch.spikes is None:
         return _place_values(batch, k, placement)
-    out, own = Placed.blank(len(batch.n), k), own_modes(batch, min_mass)
+    out, own = Placed.blank(len(batch.n), k, batch.circular), own_modes(batch, min_mass)
     for left, rows in by_modes_left(own, k):
         put_rows(out, rows, _place_values(batch.take(rows), max(left, 1), placement))
-    return out._replace(places=with_spikes(batch, out.places, own, k))
+    add_spikes = circle.with_spikes if batch.circular else with_spikes
+    return out._replace(places=add_spikes(batch, out.places, own, k))
 
 
 def _place_values(batch: Batch, k: int, placement: Placement) -> Placed:
-    out = Placed.blank(len(batch.n), k)
+    out = Placed.blank(len(batch.n), k, batch.circular)
     h = critical_bandwidths(batch, k)
     out.bandwidth[:] = np.where(h > 0, h * batch.scale, np.nan)
     if placement == "mass":
@@ -66,7 +75,7 @@ def _place_values(batch: Batch, k: int, placement: Placement) -> Placed:
 
 
 def density_behind(placed: Placed, batch: Batch, k: int, min_mass: float) -> Bumps:
-    """For a lone sample, in data units. Spikes are not in it."""
+    """For a lone sample, in data units. Spikes are not in it, and a circle is unrolled."""
     if placed.by_mass[0]:
         left = max(k - int(own_modes(batch, min_mass).sum()), 1)
         centres, weights, widths = batch.once(fit_bumps, left)

@@ -12,22 +12,22 @@ class Places(NamedTuple):
     """In data units, with a row for each sample, padded with NaN."""
 
     modes: Floats  # (rows, k)
-    antimodes: Floats  # (rows, k - 1)
+    antimodes: Floats  # (rows, k - 1); on a circle (rows, k), as one follows every mode.
     mode_density: Floats
     antimode_density: Floats
     shares: Floats  # (rows, k)
 
     @classmethod
-    def blank(cls, size: int, k: int) -> "Places":
+    def blank(cls, size: int, k: int, circular: bool = False) -> "Places":
         modes, mode_density, shares = np.full((3, size, k), np.nan)
-        antimodes, antimode_density = np.full((2, size, k - 1), np.nan)
+        antimodes, antimode_density = np.full((2, size, k - 1 + circular), np.nan)
         return cls(modes, antimodes, mode_density, antimode_density, shares)
 
 
 def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:
     """The share of each sample that belongs to each of its modes; a value on a cut goes below."""
-    up_to = np.ones((len(batch.n), cuts.shape[1] + 1))
+    up_to = np.ones(modes.shape)
     repeats = batch.repeats
-    for column, cut in enumerate(cuts.T):
+    for column, cut in enumerate(cuts.T[: modes.shape[1] - 1]):
         up_to[:, column] = (repeats * ~(batch.x > cut[:, None])).sum(1) / batch.total
     return np.where(np.isnan(modes), np.nan, np.diff(up_to, prepend=0))

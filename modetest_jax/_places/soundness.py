@@ -29,7 +29,8 @@ def is_unsound(batch: Batch, k: int) -> Mask:
     (x, _, cells), by_mass = batch.once(gather_evidence, k)
     points = turning_points(batch, k)
     modes = points[:, ::2]
-    paper = _basins_between(x, modes, points[:, 1::2], by_mass.bounds)
+    cuts = np.where(np.isnan(modes[:, 1:]), np.nan, points[:, 1 : 2 * k - 1 : 2])
+    paper = _basins_between(x, modes, cuts, by_mass.bounds)
     sizes = np.diff(paper.bounds)
     spreads = basin_spreads(x, paper.bounds)
 

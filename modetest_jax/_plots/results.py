@@ -6,9 +6,14 @@ from matplotlib.axes import Axes
 from modetest_jax._api.results import ModeLocations, ModeTestResult, ScreenResult
 from modetest_jax._arrays import Floats
 from modetest_jax._places.local_density import first_density
+from modetest_jax._plots import rose
 from modetest_jax._plots.sample import histogram, keep_bars_in_sight
 from modetest_jax._plots.style import BLUE, RED, Panels, get_axes, label, legend_below
+from modetest_jax._resampling.tables import Table
+from modetest_jax._samples.prepared import Shown
 from modetest_jax._wording import plural
+
+_RESAMPLED = "density resampled from"
 
 
 def _pvalue_histogram(ax: Axes, pvalues: float | Floats) -> Axes:
@@ -36,22 +41,31 @@ def plot_null(result: ModeTestResult, ax: Axes) -> None:
     legend_below(ax, 2)
 
 
+def _draw_table(ax: Axes, shown: Shown, table: Table[Floats] | None) -> None:
+    view = histogram(ax, shown)
+    if table is not None:
+        edges = np.linspace(*view, 601)
+        heights = np.diff(np.interp(edges, table.knots, table.cdf)) / np.diff(edges)
+        ax.plot((edges[1:] + edges[:-1]) / 2, heights, color=BLUE, label=_RESAMPLED)
+        keep_bars_in_sight(ax)
+
+
 def plot_test(result: ModeTestResult, ax: Panels | None) -> Panels:
     if not result._single:
         return _pvalue_histogram(get_axes(ax)[0], result.pvalue)
     if result._picture is None:
         raise ValueError(f"There is no result to plot: {result.status}.")
     axes = get_axes(ax, 2)
-    view = histogram(axes[0], result._picture.shown)
-    table = result._picture.table
-    if table is not None:
-        edges = np.linspace(*view, 601)
-        heights = np.diff(np.interp(edges, table.knots, table.cdf)) / np.diff(edges)
-        axes[0].plot(
-            (edges[1:] + edges[:-1]) / 2, heights, color=BLUE, label="density resampled from"
-        )
-        keep_bars_in_sight(axes[0])
-    label(axes[0], result._heading(), "value", "density")
+    shown, table = result._picture.shown, result._picture.table
+    if result.period is None:
+        _draw_table(axes[0], shown, table)
+        label(axes[0], result._heading(), "value", "density")
+    else:
+        axes[0] = circle = rose.polar(axes[0], result.period)
+        rose.petals(circle, shown)
+        if table is not None:
+            rose.draw_table(circle, table, result.period, _RESAMPLED)
+        label(circle, result._heading(), "", "")
     legend_below(axes[0], 2)
     if len(axes) == 1:
         return axes[0]
@@ -80,13 +94,18 @@ def plot_locations(result: ModeLocations, ax: Axes | None) -> Axes:
     if result._lone is None or len(result.modes) == 0:
         raise ValueError(f"There is no result to plot: {result.status}.")
     ax = get_axes(ax)[0]
+    name = "local KDE" if result.placement == "mass" else f"KDE, h = {result.bandwidth:.3g}"
+    if result.period is not None:
+        circle = rose.polar(ax, result.period)
+        rose.draw_locations(circle, result, name)
+        legend_below(circle, 4)
+        return label(circle, plural(len(result.modes), "mode"), "", "")
     shown, density, spikes = result._lone
     view = histogram(ax, shown, result.modes)
     # Points around each mode too, since a cluster may be far narrower than the view.
     widths = result.shares / result.mode_density
     around = result.modes[:, None] + widths[:, None] * np.linspace(-2, 2, 41)
     points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
-    name = "local KDE" if result.placement == "mass" else f"KDE, h = {result.bandwidth:.3g}"
     ax.plot(points, first_density(density, points), color=BLUE, label=name)
     # A spike has no height, so it is marked at the top.
     is_spike = np.isin(result.modes, spikes)

@@ -20,7 +20,7 @@ def histogram(ax: Axes, shown: Shown, modes: Floats | None = None) -> tuple[floa
 
     The view holds all of `modes`, and the legend counts the values beyond it.
     """
-    tally, ruler = shown
+    tally, ruler = shown.tally, shown.ruler
     low, high = bulk(tally, modes)
     bins = int(np.clip(2 * np.sqrt(tally.n), _FEWEST_BINS, _MOST_BINS))
     edges = np.linspace(low, high, bins + 1)

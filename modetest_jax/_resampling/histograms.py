@@ -33,7 +33,7 @@ def find_histogram(batch: Batch, _: int) -> Histogram:
     for row in batch.rows:
         x = batch.x[row, : batch.n[row]]
         ruler = take_rows(batch.ruler, np.array(row))
-        all_edges.append(np.repeat(x, 2) if ruler is None else _edges(ruler, x))
+        all_edges.append(np.repeat(x, 2) if ruler is None else _edges(ruler, x, batch.circular))
     n_bins = np.array([len(edges) - 1 for edges in all_edges])
     width = padded_width(int(n_bins.max()))
     edges = np.array([np.pad(own, (0, width + 1 - len(own)), "edge") for own in all_edges])
@@ -44,7 +44,7 @@ def find_histogram(batch: Batch, _: int) -> Histogram:
     return Histogram(edges, counts, n_bins)
 
 
-def _edges(ruler: Ruler, x: Floats) -> Floats:
+def _edges(ruler: Ruler, x: Floats, circular: bool) -> Floats:
     lows, widths = cell_of(ruler, x)
     highs = lows + widths
     apart = lows[1:] - highs[:-1] > NUDGE * widths[1:]
@@ -55,7 +55,11 @@ def _edges(ruler: Ruler, x: Floats) -> Floats:
     left, right = (np.geomspace(widths[end] / 2, farthest, _OUTER_BINS) for end in (0, -1))
     outer = np.append(lows[0] - left, highs[-1] + np.append(NUDGE * widths[-1], right))
     points = np.concatenate([below.ravel(), above.ravel(), outer])
-    return np.union1d(lows, cell_of(ruler, points)[0])
+    if not circular:
+        return np.union1d(lows, cell_of(ruler, points)[0])
+    points = np.append(points, 1 - left)  # The first cell starts the turn, so these end it.
+    points = points[(points > 0) & (points < 1 - NUDGE * widths[0])]
+    return np.append(np.union1d(lows, cell_of(ruler, points)[0]), 1)
 
 
 def count_drawer(table: Table[Floats], batch: Batch) -> Draw:

@@ -12,6 +12,8 @@ from modetest_jax._samples.batch import Batch
 
 A = TypeVar("A")  # A JAX array inside a kernel, and a NumPy one outside.
 
+_INSIDE = 1e-15  # Of a turn. No draw is then rounded into a cell of the next.
+
 
 class Table(NamedTuple, Generic[A]):
     """A distribution function that is linear between `knots`, from exactly 0 to exactly 1."""
@@ -37,9 +39,29 @@ def table_from_masses(knots: Array, masses: Array) -> Table[Array]:
     return Table(knots, jnp.minimum(total / total[-1], 1).at[-1].set(1))
 
 
+def from_zero(table: Table[Floats]) -> Table[Floats]:
+    """A batch's tables, each within one turn of a circle, for the turn from 0 to 1."""
+    knots, cdf = table.knots - np.ceil(table.knots[:, :1]), table.cdf
+    rows, size = np.arange(len(knots))[:, None], knots.shape[1]
+    start = np.maximum((knots <= 0).sum(1, keepdims=True) - 1, 0)
+    turns, index = np.divmod(start + np.arange(size + 2), size)
+    knots, cdf = knots[rows, index] + turns, cdf[rows, index] + turns
+    with np.errstate(invalid="ignore", divide="ignore"):  # A table that is NaN stays so.
+        share = np.nan_to_num(knots[:, :1] / (knots[:, :1] - knots[:, 1:2]))
+    cdf = np.clip(cdf - cdf[:, :1] - share * (cdf[:, 1:2] - cdf[:, :1]), 0, 1)
+    cdf[:, -1] = 1
+    return Table(np.maximum.accumulate(np.clip(knots, _INSIDE, 1 - _INSIDE), axis=1), cdf)
+
+
 def first_in_data_units(table: Table[Floats], batch: Batch) -> Table[Floats]:
-    """The table of the batch's first sample alone."""
-    return Table(batch.in_data_units(table.knots)[0], table.cdf[0])
+    """The table of the batch's first sample alone. On a circle, it runs from 0 to the period."""
+    knots, cdf = batch.in_data_units(table.knots)[0], table.cdf[0]
+    if batch.direction is None:
+        return Table(knots, cdf)
+    if batch.direction[0] < 0:
+        knots, cdf = -knots[::-1], 1 - cdf[::-1]
+    turn = from_zero(Table(knots[None] / batch.scale[0], cdf[None]))
+    return Table(turn.knots[0] * batch.scale[0], turn.cdf[0])
 
 
 def like_the_data(table: Table[Floats], ruler: Ruler) -> Table[Floats]:

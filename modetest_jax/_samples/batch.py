@@ -1,5 +1,6 @@
 """The form in which samples travel between layers."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
@@ -7,6 +8,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._cells.circle import wrapped
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._cells.spikes import Spikes
 from modetest_jax._runtime.devices import padded_width
@@ -14,12 +16,15 @@ from modetest_jax._runtime.records import take_rows
 
 R = TypeVar("R")
 
+_DIGITS_OF_A_TURN = 14
+
 
 @dataclass(frozen=True)
 class Batch:
     """Sorted, finite samples with a range near 1; a value is `centre + scale * x`.
 
-    Either all of its samples have cells, or none; and so for `counts`.
+    Either all of its samples have cells, or none; and so for `counts`. On a circle, `scale` is
+    the period, `x` lies from 0 up to 1, and a value is also to be multiplied by `direction`.
     """
 
     x: Floats  # (rows, width); each row is padded with its largest value.
@@ -32,7 +37,12 @@ class Batch:
     counts: Floats | None = None
     spikes: Spikes | None = None  # (rows, most), with count 0 for none. They are not in `x`.
     alone: bool = False  # The call has one sample, so fitting need not fill a whole chunk.
+    direction: Floats | None = None  # 1 or -1 on a circle, and None on the line.
     _found: dict[Hashable, object] = field(default_factory=dict, repr=False)
+
+    @property
+    def circular(self) -> bool:
+        return self.direction is not None
 
     @property
     def width(self) -> int:
@@ -82,6 +92,7 @@ class Batch:
             ruler=take_rows(self.ruler, rows),
             counts=take_rows(self.counts, rows),
             spikes=take_rows(self.spikes, rows),
+            direction=take_rows(self.direction, rows),
             _found={key: take_rows(record, rows) for key, record in self._found.items()},
         )
 
@@ -93,14 +104,27 @@ class Batch:
         return replace(self, x=np.pad(self.x, [(0, 0), (0, missing)], mode="edge"), _found={})
 
     def in_data_units(self, values: Floats) -> Floats:
-        """For `values` of shape (rows, any)."""
+        """For `values` of shape (rows, any). On a circle they are still unrolled."""
         return self.centre[:, None] + self.scale[:, None] * values
+
+    def rolled_up(self, values: Floats) -> Floats:
+        """On a circle, the result of `in_data_units` as users know it: from 0 up to the period."""
+        assert self.direction is not None
+        period = self.scale[0]
+        # Unrolling leaves round-off, which would put a spike at 0 just short of a whole turn.
+        digits = _DIGITS_OF_A_TURN - math.ceil(math.log10(period))
+        points = np.round(wrapped(self.direction[:, None] * values, period), digits)
+        return np.where(points >= np.round(period, digits), 0, points)
 
     def checksum(self) -> Seeds:
         """(rows,): it changes, all but surely, if a sample does."""
         values = self.x if self.counts is None else self.x * self.counts
         bits = values.view(np.uint64).sum(1) + self.centre.view(np.uint64)
         return bits + self.scale.view(np.uint64) + self.total.astype(np.uint64)
+
+    def period_over(self, h: Floats | float) -> Floats | None:
+        """(rows,): the circle's length in units of `h`; None on the line."""
+        return np.ones(len(self.n)) / np.where(h > 0, h, np.nan) if self.circular else None
 
     def in_units_of(self, h: Floats) -> tuple[Floats, Floats | None]:
         """The samples and supports over `h`, or NaN where that is not positive.

@@ -17,9 +17,13 @@ class Cleaning:
     exact_length: bool = False
     needs_values: bool = False  # A large histogram must be written out, value by value.
     for_a_test: bool = False  # Ties that would mislead a test are reported, or refused.
+    period: float | None = None  # They lie on a circle of this length.
 
     @classmethod
-    def for_measure(cls, k: int, nan_policy: NanPolicy, support: Support = None) -> "Cleaning":
+    def for_measure(
+        cls, k: int, nan_policy: NanPolicy, support: Support = None, period: float | None = None
+    ) -> "Cleaning":
         """For a quantity that is defined once there are more than `k` distinct values."""
         policy = arguments.choice("nan_policy", nan_policy, ("propagate", "omit", "raise"))
-        return cls(policy, arguments.interval(support), k, fewest_values=k + 1)
+        ends = arguments.interval(support)
+        return cls(policy, ends, k, fewest_values=k + 1, period=arguments.period(period, ends))

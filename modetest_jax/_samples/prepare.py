@@ -5,7 +5,7 @@ import numpy as np
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._cells.near_ties import may_have_near_ties
 from modetest_jax._cells.tally import first_of_value
-from modetest_jax._samples import tied
+from modetest_jax._samples import circular, tied
 from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
@@ -24,6 +24,16 @@ def _count(mask: Mask) -> Indices:
 
 
 def prepare(block: Block, cleaning: Cleaning) -> Prepared:
+    if cleaning.period is None:
+        return _on_the_line(block, cleaning)
+    cut_open, turns = circular.cut_open(block, cleaning.period)
+    found = _on_the_line(cut_open, cleaning)
+    found.findings.turns[:] = turns
+    circular.settle(found, cleaning.period)
+    return found
+
+
+def _on_the_line(block: Block, cleaning: Cleaning) -> Prepared:
     given = to_floats(block.values)
     x, counts = _sorted(given, block.counts)
     entries = x.shape[1] - _count(np.isnan(x))

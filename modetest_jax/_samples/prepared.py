@@ -27,13 +27,21 @@ class Findings(NamedTuple):
     cells: Codes  # A `Kind`.
     spike_value: Floats  # The largest spike, whether kept or left out; or NaN.
     spike_share: Floats
+    turns: Floats  # On a circle, the range of the values as they were given, over the period.
     status: Status
 
     @classmethod
     def blank(cls, n: Indices) -> "Findings":
         size = len(n)
         no_spike = np.full(size, np.nan), np.zeros(size)
-        return cls(n, np.zeros(size), np.zeros(size, np.int8), *no_spike, Status.blank(size))
+        return cls(
+            n,
+            np.zeros(size),
+            np.zeros(size, np.int8),
+            *no_spike,
+            np.full(size, np.nan),
+            Status.blank(size),
+        )
 
 
 class Shown(NamedTuple):
@@ -41,6 +49,8 @@ class Shown(NamedTuple):
 
     tally: Tally
     ruler: Ruler | None
+    period: float | None = None
+    direction: float = 1.0  # On a circle, what both were multiplied by.
 
 
 @dataclass
@@ -56,6 +66,9 @@ class Prepared:
     rulers: dict[int, Ruler] = field(default_factory=dict)
     counts: dict[int, Floats] = field(default_factory=dict)
     spikes: dict[int, Spikes] = field(default_factory=dict)
+    # On a circle, each row is multiplied by its direction, and lies within a turn of its origin.
+    origin: Floats | None = None
+    direction: Floats | None = None
 
     @property
     def status(self) -> Status:
@@ -88,7 +101,8 @@ class Prepared:
             at = np.searchsorted(values, self.spikes[0].values)
             values = np.insert(values, at, self.spikes[0].values)
             counts = np.insert(counts, at, self.spikes[0].counts)
-        return Shown(Tally(values, counts), self.rulers.get(0))
+        direction = 1.0 if self.direction is None else float(self.direction[0])
+        return Shown(Tally(values, counts), self.rulers.get(0), self.cleaning.period, direction)
 
     def batches(self, alone: bool = False) -> Iterator[tuple[Indices, Batch]]:
         """The usable rows, grouped by their form and padded width."""
@@ -102,13 +116,19 @@ class Prepared:
             rows = usable[(forms == form).all(1)]
             yield rows, self._standardise(rows, form[0], alone)
 
-    def _standardise(self, rows: Indices, width: int, alone: bool) -> Batch:
+    def _centre_and_scale(self, rows: Indices) -> tuple[Floats, Floats]:
+        if self.origin is not None:
+            return self.origin[rows], np.full(len(rows), self.cleaning.period)
         low, high = self.ends(rows)
         # Both steps are exact: a shift within a factor of two, and a power of two.
         far_from_zero = ((low > 0) & (high / 2 < low)) | ((high < 0) & (low / 2 > high))
         centre = np.where(far_from_zero, low, 0)
         _, exponent = np.frexp(high / 2 - low / 2)
-        scale = np.ldexp(1.0, np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return centre, np.ldexp(1.0, np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+    def _standardise(self, rows: Indices, width: int, alone: bool) -> Batch:
+        centre, scale = self._centre_and_scale(rows)
+        _, high = self.ends(rows)
 
         def standard(values: Floats) -> Floats:
             with np.errstate(over="ignore"):
@@ -135,7 +155,8 @@ class Prepared:
         spikes = self._spikes_of(rows)
         if spikes is not None:
             spikes = spikes._replace(values=standard(spikes.values))
-        return Batch(x, self.entries[rows], centre, scale, support, ruler, counts, spikes, alone)
+        n, direction = self.entries[rows], take_rows(self.direction, rows)
+        return Batch(x, n, centre, scale, support, ruler, counts, spikes, alone, direction)
 
     def _spikes_of(self, rows: Indices) -> Spikes | None:
         if not self.spikes.keys() & set(rows.tolist()):

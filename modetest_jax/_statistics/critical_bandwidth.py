@@ -6,10 +6,12 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.bandwidth import BINNING_ERROR, bracketed_rows, critical_rows
-from modetest_jax._kde.batches import critical_bandwidths, map_search, quick_look
+from modetest_jax._kde.batches import critical_bandwidths, map_search, quick_look, wrapped_search
 from modetest_jax._kde.brackets import verdict_rows
+from modetest_jax._kde.modes import count_modes_rows
+from modetest_jax._kde.wrapped_bandwidth import CELLS, FIRST_GRID
 from modetest_jax._resampling.rows import Rows
-from modetest_jax._runtime.chunks import complete
+from modetest_jax._runtime.chunks import complete, map_refining
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band, Statistic
 
@@ -43,3 +45,16 @@ class CriticalBandwidth(Statistic):
             fetch = rows.fetch(k, rows.support, verdict.bracket)
             values[within], _ = quick_look(bracketed_rows, fetch, within, rows.width, k)
         return complete(values, search)
+
+
+@dataclass(frozen=True)
+class WrappedBandwidth(CriticalBandwidth):
+    """On a circle, of the wrapped normal KDE."""
+
+    def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
+        if band is None:
+            return wrapped_search(rows.fetch(k), rows.all, rows.width)
+        # The count never rises with the bandwidth, and no rule here has a band of any width.
+        fetch = rows.fetch(band.low, None, float(CELLS), 1.0)
+        counts, fine = map_refining(count_modes_rows, fetch, rows.all, rows.width, FIRST_GRID)
+        return np.where(fine, np.where(counts > k, np.inf, 0), np.nan)

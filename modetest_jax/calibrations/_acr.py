@@ -1,24 +1,28 @@
 """The ACR test's null, g. Its kernel is in `_acr_kernel.py`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import jax
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.batches import critical_bandwidths, find_critical, find_landscape
+from modetest_jax._kde.spectrum import GridDensity
 from modetest_jax._kde.turning_points import capacity
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import on_host
-from modetest_jax._runtime.chunks import map_rows, rows_of
+from modetest_jax._resampling.tables import from_zero, on_host
+from modetest_jax._runtime.chunks import Fetch, map_rows, rows_of
 from modetest_jax._runtime.devices import chunk_rows, on_accelerator
 from modetest_jax._runtime.records import join_rows
 from modetest_jax._samples.batch import Batch
-from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows
+from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows, circular_acr_rows
 from modetest_jax.calibrations._acr_patches import Patches
 from modetest_jax.calibrations._base import Anatomy, Calibration
+
+R = TypeVar("R")
 
 _POINTS_AT_ONCE = 512  # One shape of program serves any number of points.
 _WIDEST_FOR_LOOP = 2**15
@@ -30,7 +34,8 @@ class ACR(Calibration):
 
     Args:
         varsigma: ς, in (0, 1/2): how far from each turning point's height the KDE
-            is reshaped. One value, or one for each of the 2k - 1 turning points.
+            is reshaped. One value, or one for each of the 2k - 1 turning points
+            (2k on a circle).
         mass_tolerance: A turning point's ς is lowered until its patch changes the
             integral by no more than this. `None` keeps ς as given. Either way g
             is then divided by its integral.
@@ -41,6 +46,7 @@ class ACR(Calibration):
 
     _uses_support = True
     _has_k_modes = True
+    _has_circular_form = True
 
     def __post_init__(self) -> None:
         values = np.asarray(self.varsigma, dtype=float)
@@ -52,29 +58,42 @@ class ACR(Calibration):
             self, "varsigma", tuple(values.tolist()) if values.ndim else float(values)
         )
 
-    def _fit_with_patches(self, batch: Batch, k: int) -> tuple[Null, Patches]:
-        if np.ndim(self.varsigma) and np.size(self.varsigma) != 2 * k - 1:
+    def _shaping(self, batch: Batch, k: int, spare_turns: int) -> tuple[Floats, float]:
+        """ς for each row and slot, and the tolerance; there are `2 k + spare_turns` turns."""
+        n_turns = 2 * k + spare_turns
+        if np.ndim(self.varsigma) and np.size(self.varsigma) != n_turns:
             raise ValueError(
                 f"varsigma has {np.size(self.varsigma)} values; pass one, "
-                f"or {2 * k - 1}: one for each mode and antimode when k = {k}."
+                f"or {n_turns}: one for each mode and antimode when k = {k}."
             )
-        varsigma = np.zeros((len(batch.n), 2 * capacity(k) - 1))
-        varsigma[:, : 2 * k - 1] = self.varsigma
-        tolerance = float(self.mass_tolerance or np.inf)
+        varsigma = np.zeros((len(batch.n), 2 * capacity(k) + spare_turns))
+        varsigma[:, :n_turns] = self.varsigma
+        return varsigma, float(self.mass_tolerance or np.inf)
+
+    def _fit_with_patches(self, batch: Batch, k: int) -> tuple[Null, Patches]:
+        shaping = self._shaping(batch, k, -1)
         critical = batch.once(find_critical, k)
         turning, grid = batch.once(find_landscape, k)
         h = critical_bandwidths(batch, k)
         z, support = batch.in_units_of(h)
-        parts = []
-        # The plug-in bandwidth uses the grid's size, which must not depend on other rows.
-        for size in np.unique(grid.size):
-            rows = np.flatnonzero(grid.size == size)
-            cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
-            fetch = rows_of(z, batch.sizes, critical, turning, cut, support, varsigma, tolerance)
-            chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
-            parts.append((rows, map_rows(acr_rows, fetch, rows, chunk)))
-        table, patches = join_rows(parts)
-        return Null(on_host(table), np.where(patches.n_modes > 0, h, 0)), patches
+
+        def fetch_for(grid: GridDensity) -> Fetch:
+            return rows_of(z, batch.sizes, critical, turning, grid, support, *shaping)
+
+        table, patches = _by_grid_size(acr_rows, fetch_for, batch, grid)
+        return Null(on_host(table), np.where(patches.n_turns > 0, h, 0)), patches
+
+    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
+        shaping = self._shaping(batch, k, 0)
+        turning, grid = batch.once(find_landscape, k)
+        h = critical_bandwidths(batch, k)
+        z, _ = batch.in_units_of(h)
+
+        def fetch_for(grid: GridDensity) -> Fetch:
+            return rows_of(z, batch.sizes, batch.period_over(h), turning, grid, *shaping)
+
+        table = _by_grid_size(circular_acr_rows, fetch_for, batch, grid)
+        return Null(from_zero(on_host(table)), h)
 
     def _fit(self, batch: Batch, k: int) -> Null:
         is_plain = k == 1 and batch.support is None and batch.counts is None
@@ -99,7 +118,7 @@ class ACR(Calibration):
             return null, None
         h = float(critical_bandwidths(batch, k)[0])
         unit = h * float(batch.scale[0])
-        used = 2 * patches.n_modes[0] - 1
+        used = patches.n_turns[0]
         turns = jax.tree.map(lambda field: field[0, ..., :used], patches.turns)
         heights = np.exp(turns.cap.log_height) / unit
         with np.errstate(over="ignore"):  # The curvature alone can leave float64 in extreme units.
@@ -113,6 +132,22 @@ class ACR(Calibration):
             integral=float(patches.integral[0]),
             pdf=partial(_pdf, batch, patches, h),
         )
+
+
+def _by_grid_size(
+    kernel: Callable[..., R],
+    fetch_for: Callable[[GridDensity], Fetch],
+    batch: Batch,
+    grid: GridDensity,
+) -> R:
+    """The plug-in bandwidth uses the grid's size, which must not depend on other rows."""
+    parts = []
+    for size in np.unique(grid.size):
+        rows = np.flatnonzero(grid.size == size)
+        cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
+        chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
+        parts.append((rows, map_rows(kernel, fetch_for(cut), rows, chunk)))
+    return join_rows(parts)
 
 
 def _pdf(batch: Batch, patches: Patches, h: float, points: Floats) -> Floats:

@@ -13,19 +13,16 @@ from jax import Array, lax
 from modetest_jax._kde import direct
 from modetest_jax._kde.bandwidth import Critical
 from modetest_jax._kde.plugin import plugin_bandwidth
-from modetest_jax._kde.solvers import fill_slots
 from modetest_jax._kde.spectrum import GridDensity
 from modetest_jax._kde.turning_points import TurningPoints
+from modetest_jax._kde.wrapped import wrap
 from modetest_jax._resampling.tables import Table, table_from_masses
 from modetest_jax._runtime.programs import batched
 from modetest_jax.calibrations._acr_patches import (
     Patches,
-    Turn,
-    blank_turns,
-    height_and_slope,
     remove_saddle,
     replace_tails,
-    reshape_turning_point,
+    reshape_turning_points,
 )
 from modetest_jax.calibrations._acr_pieces import Link
 
@@ -66,7 +63,7 @@ def _patched(points: Array, plain: Array, patches: Patches) -> _Patched:
         beyond = jnp.where(left, points <= tail.start, points >= tail.stop)
         beyond &= tail.stop > tail.start
         g = with_link(g._replace(values=jnp.where(beyond, 0, g.values)), tail)
-    return lax.fori_loop(jnp.int32(0), 2 * patches.n_modes - 1, with_turn, g)
+    return lax.fori_loop(jnp.int32(0), patches.n_turns, with_turn, g)
 
 
 def _tabulate(grid: GridDensity, patches: Patches) -> Table[Array]:
@@ -86,12 +83,15 @@ def _tabulate(grid: GridDensity, patches: Patches) -> Table[Array]:
         before = first - left_length * share[::-1]
         after = last + right_length * share
         knots = jnp.concatenate([before, jnp.clip(knots, first, last), after])
-    values, changed = _patched(knots, plain, patches)
-    # A shortened gap is empty in the KDE, but a link spans its full width.
     in_tail = (knots[1:] <= first) | (knots[:-1] >= last)
-    filled = (changed[1:] & changed[:-1]) | in_tail
-    widths = jnp.where(filled, jnp.diff(knots), jnp.minimum(jnp.diff(knots), grid.cell))
-    return table_from_masses(knots, widths * (values[1:] + values[:-1]))
+    return _integrate(knots, _patched(knots, plain, patches), grid.cell, in_tail)
+
+
+def _integrate(knots: Array, g: _Patched, cell: Array, in_tail: Array | bool) -> Table[Array]:
+    # A shortened gap is empty in the KDE, but a link spans its full width.
+    filled = (g.changed[1:] & g.changed[:-1]) | in_tail
+    widths = jnp.where(filled, jnp.diff(knots), jnp.minimum(jnp.diff(knots), cell))
+    return table_from_masses(knots, widths * (g.values[1:] + g.values[:-1]))
 
 
 @batched
@@ -107,7 +107,7 @@ def acr_rows(
 ) -> tuple[Table[Array], Patches]:
     """Fit g and tabulate it. `varsigma` has a slot for each turning point."""
     h = critical.bandwidth
-    w = direct.weights(z, n)
+    kde = direct.Gaussian(z, direct.weights(z, n))
     plugin = plugin_bandwidth(z, n, len(grid.knots))
 
     limits = jnp.stack([z[0] - direct.KERNEL_REACH, z[-1] + direct.KERNEL_REACH])
@@ -120,25 +120,47 @@ def acr_rows(
     chain = jnp.concatenate([limits[:1], found.points, limits[1:]])
     chain = chain.at[2 * found.n_modes].set(limits[1])
 
-    def reshape(slot: Array) -> Turn:
-        trio = lax.dynamic_slice(chain, [slot], [3])
-        sign = jnp.where(slot % 2 == 0, -1.0, 1.0)
-        return reshape_turning_point(z, w, trio, sign, plugin, varsigma[slot], tolerance)
-
-    turns = fill_slots(reshape, 2 * found.n_modes - 1, blank_turns(varsigma.shape))
-    saddle, added = remove_saddle(z, w, critical.location / h, ~critical.on_edge, turns, limits)
+    n_turns = 2 * found.n_modes - 1
+    turns = reshape_turning_points(kde, chain, n_turns, plugin, varsigma, tolerance)
+    saddle, added = remove_saddle(kde, critical.location / h, ~critical.on_edge, turns, limits)
     integral = 1 + turns.added.sum() + added
     tails = None
     if support is not None:
         longest = jnp.where(jnp.isfinite(support).all(), support[1] - support[0], z[-1] - z[0])
-        tails, added = replace_tails(z, w, limits, cut, longest)
+        tails, added = replace_tails(kde, limits, cut, longest)
         integral += added
-    patches = Patches(turns, found.n_modes, saddle, tails, plugin, integral)
+    patches = Patches(turns, n_turns, saddle, tails, plugin, integral)
     table = _tabulate(grid, patches)
     return Table(table.knots * h, table.cdf), patches
 
 
 @batched
+def circular_acr_rows(
+    z: Array,
+    n: Array,
+    period: Array,
+    found: TurningPoints,
+    grid: GridDensity,
+    varsigma: Array,
+    tolerance: Array,
+) -> Table[Array]:
+    """The same on a circle, where an antimode follows every mode. The table spans one turn."""
+    kde = wrap(z, direct.weights(z, n), period)
+    plugin = plugin_bandwidth(z, n, len(grid.knots) - 1, period)
+    n_turns = 2 * found.n_modes
+    chain = jnp.pad(found.points, 1).at[0].set(found.points[n_turns - 1] - period)
+    chain = chain.at[n_turns + 1].set(found.points[0] + period)
+    turns = reshape_turning_points(kde, chain, n_turns, plugin, varsigma, tolerance)
+
+    no_saddle = Link._make(jnp.zeros(len(Link._fields)))
+    patches = Patches(turns, n_turns, no_saddle, None, plugin, 1 + turns.added.sum())
+    start = turns.links.start[0, 0]  # The patches follow each other within one turn from here.
+    g = _patched(start + (grid.knots - start) % period, grid.density, patches)
+    table = _integrate(grid.knots, g, grid.cell, in_tail=False)
+    return Table(table.knots / period, table.cdf)
+
+
+@batched
 def acr_pdf_rows(points: Array, z: Array, n: Array, patches: Patches) -> Array:
-    plain, _ = height_and_slope(points, z, direct.weights(z, n))
+    plain, _ = direct.Gaussian(z, direct.weights(z, n)).height_and_slope(points)
     return _patched(points, plain, patches).values / patches.integral

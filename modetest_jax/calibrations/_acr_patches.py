@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from modetest_jax._kde import direct
-from modetest_jax._kde.solvers import find_roots
+from modetest_jax._kde.direct import Kde
+from modetest_jax._kde.solvers import fill_slots, find_roots
 from modetest_jax.calibrations._acr_pieces import Cap, Link
 
 SADDLE_SHARE = 0.05  # The paper's ϖ.
@@ -39,45 +39,54 @@ class Patches(NamedTuple):
     """Everything that g adds to the KDE. Unused links have no length."""
 
     turns: Turn
-    n_modes: Array
+    n_turns: Array
     saddle: Link
     tails: Link | None  # Left and right; None without a support.
     plugin_bandwidth: Array
     integral: Array
 
 
-def height_and_slope(points: Array, z: Array, w: Array) -> list[Array]:
-    return direct.at_points(lambda distances: direct.derivatives(distances, w, 1), points, z)
-
-
-def _mass_between(ends: Array, z: Array, w: Array) -> Array:
-    return jnp.diff(direct.cdf(ends, z, w))[0]
+def _mass_between(ends: Array, kde: Kde) -> Array:
+    return jnp.diff(kde.cdf(ends))[0]
 
 
 def _pair(left: Link, right: Link) -> Link:
     return jax.tree.map(lambda *fields: jnp.stack(fields), left, right)
 
 
-def blank_turns(shape: tuple[int, ...]) -> Turn:
+def reshape_turning_points(
+    kde: Kde, chain: Array, count: Array, plugin: Array, varsigma: Array, tolerance: Array
+) -> Turn:
+    """The J patches of the first `count` points of `chain`, which has one more at either end."""
+
+    def reshape(slot: Array) -> Turn:
+        trio = lax.dynamic_slice(chain, [slot], [3])
+        sign = jnp.where(slot % 2 == 0, -1.0, 1.0)
+        return _reshape(kde, trio, sign, plugin, varsigma[slot], tolerance)
+
+    return fill_slots(reshape, count, _blank_turns(varsigma.shape))
+
+
+def _blank_turns(shape: tuple[int, ...]) -> Turn:
     zero, zeros = jnp.zeros(shape), jnp.zeros((2, *shape))
     cap = Cap._make(zero for _ in Cap._fields)
     links = Link._make(zeros for _ in Link._fields)
     return Turn(cap, links, zero, zero, zero)
 
 
-def reshape_turning_point(
-    z: Array, w: Array, trio: Array, sign: Array, plugin: Array, varsigma: Array, tolerance: Array
+def _reshape(
+    kde: Kde, trio: Array, sign: Array, plugin: Array, varsigma: Array, tolerance: Array
 ) -> Turn:
     """The J patch at the middle of three neighbouring turning points; `sign` is -1 at a mode."""
     centre = trio[1]
     side = jnp.array([-1.0, 1.0])
-    log_heights, _, bends = direct.log_density(trio, z, w)
+    log_heights, _, bends = kde.log_density(trio)
     log_heights = jnp.maximum(log_heights, _LEAST_LOG_HEIGHT)
     heights = jnp.exp(log_heights)
     log_height, height, own_bend = log_heights[1], heights[1], bends[1]
     drop = jnp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
 
-    log_plugin, _, bend = direct.log_density(centre / plugin, z / plugin, w)
+    log_plugin, _, bend = kde.over(plugin).log_density(centre / plugin)
     log_ratio = log_plugin - log_height - 3 * jnp.log(plugin)
     wanted = bend * jnp.exp(jnp.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
     # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
@@ -91,7 +100,7 @@ def reshape_turning_point(
         level = height + sign * share * drop  # ϑ
 
         def past_level(points: Array) -> tuple[Array, Array]:
-            log_f, slope, _ = direct.log_density(points, z, w)
+            log_f, slope, _ = kde.log_density(points)
             return side * sign * (log_f - jnp.log(level)), side * sign * slope
 
         depth = jnp.abs(jnp.log(level) - log_height)
@@ -105,24 +114,24 @@ def reshape_turning_point(
         cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
 
         rim, rim_slope = cap.rim()
-        f, slope = height_and_slope(ends, z, w)
+        f, slope = kde.height_and_slope(ends)
         links = _pair(
             Link(ends[0], centre - width / 2, f[0], rim, slope[0], -rim_slope),
             Link(centre + width / 2, ends[1], rim, f[1], rim_slope, slope[1]),
         )
-        added = links.mass().sum() + cap.mass() - _mass_between(ends, z, w)
+        added = links.mass().sum() + cap.mass() - _mass_between(ends, kde)
         return Turn(cap, links, sign * curvature, share, added), rounds + 1
 
     def unbalanced(state: tuple[Turn, Array]) -> Array:
         turn, rounds = state
         return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < MOST_SHRINKS))
 
-    turn, _ = lax.while_loop(unbalanced, build, (blank_turns(()), jnp.int32(0)))
+    turn, _ = lax.while_loop(unbalanced, build, (_blank_turns(()), jnp.int32(0)))
     return turn
 
 
 def remove_saddle(
-    z: Array, w: Array, saddle: Array, wanted: Array, turns: Turn, limits: Array
+    kde: Kde, saddle: Array, wanted: Array, turns: Turn, limits: Array
 ) -> tuple[Link, Array]:
     """The L patch, unless a J patch covers the saddle, and the mass that it adds."""
     r, s = turns.links.start[0], turns.links.stop[1]
@@ -135,20 +144,18 @@ def remove_saddle(
     spacing = jnp.where(used, jnp.abs(distances), jnp.inf).min()
     spacing = jnp.minimum(spacing, jnp.abs(limits - saddle).min())
     ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, SADDLE_SHARE * spacing, 0)
-    f, slope = height_and_slope(ends, z, w)
+    f, slope = kde.height_and_slope(ends)
     link = Link(*ends, *f, *slope)
-    return link, link.mass() - _mass_between(ends, z, w)
+    return link, link.mass() - _mass_between(ends, kde)
 
 
-def replace_tails(
-    z: Array, w: Array, limits: Array, cut: Array, longest: Array
-) -> tuple[Link, Array]:
+def replace_tails(kde: Kde, limits: Array, cut: Array, longest: Array) -> tuple[Link, Array]:
     """Links from `limits` to zero that hold the tails' mass, and the mass added.
 
     `limits` and `cut`, which says whether a tail is replaced, are (left, right).
     """
-    f, slope = height_and_slope(limits, z, w)
-    below = direct.cdf(limits, z, w)
+    f, slope = kde.height_and_slope(limits)
+    below = kde.cdf(limits)
     mass = jnp.where(cut, jnp.stack([below[0], 1 - below[1]]), 0)
     zero = jnp.zeros(2)
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from modetest_jax._arrays import Floats
@@ -38,6 +39,18 @@ class Calibration(ABC):
 
     @abstractmethod
     def _fit(self, batch: Batch, k: int) -> Null: ...
+
+    @property
+    def _has_circular_form(self) -> bool:
+        return False
+
+    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
+        """If it `_has_circular_form`. The table must lie within the batch's turn, from 0 to 1."""
+        return self._fit(batch, k)
+
+    def _null(self, batch: Batch, k: int) -> Null:
+        null = self._fit_on_circle(batch, k) if batch.circular else self._fit(batch, k)
+        return replace(null, has_k_modes=self._has_k_modes)
 
     def _needs_values(self) -> bool:
         """Whether it cannot work from the counts of a histogram."""

@@ -11,7 +11,7 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._resampling.null import Null, Values
-from modetest_jax._resampling.tables import Table, on_host, table_from_masses, table_size
+from modetest_jax._resampling.tables import Table, from_zero, on_host, table_from_masses, table_size
 from modetest_jax._runtime.chunks import map_refining, rows_of
 from modetest_jax._runtime.programs import batched
 from modetest_jax._samples.batch import Batch
@@ -40,10 +40,19 @@ class KDE(Calibration):
     def _needs_values(self) -> bool:
         return self.variance == "inflated"
 
+    @property
+    def _has_circular_form(self) -> bool:
+        return self.variance == "plain"  # A circle cannot be stretched.
+
+    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
+        null = self._fit(batch, k)
+        assert null.table is not None
+        return Null(from_zero(null.table), null.bandwidth)
+
     def _fit(self, batch: Batch, k: int) -> Null:
         h = critical_bandwidths(batch, k)
         z, _ = batch.in_units_of(h)
-        fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk")
+        fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk", batch.period_over(h))
         table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
 
         def inflate(x: Values, tests: Indices) -> Array:
@@ -54,10 +63,10 @@ class KDE(Calibration):
 
 @batched
 def kde_rows(
-    z: Array, n: Array, h: Array, shrink: Array, *, size: int
+    z: Array, n: Array, h: Array, shrink: Array, period: Array | None, *, size: int
 ) -> tuple[Table[Array], Array]:
     """The KDE of `h * z`, optionally shrunk about its mean to the sample's variance."""
-    spectrum = sp.transform(z, direct.weights(z, n), sp.DENSITY_REACH, size)
+    spectrum = sp.transform(z, direct.weights(z, n), sp.DENSITY_REACH, size, period=period)
     grid = sp.grid_density(spectrum, z)
     mean, sd = direct.mean_and_sd(z, n)
     shrunk = mean + (grid.knots - mean) / jnp.hypot(1, 1 / sd)

@@ -81,7 +81,7 @@ def parametric_rows(g: Table[Array], patches: Patches, h: Array, *, k: int) -> T
     z = g.knots / h
     widths = jnp.minimum(jnp.diff(z), 1)  # A wider cell is a gap that the KDE leaves empty.
     slots = 2 * k - 1
-    last = 2 * patches.n_modes - 2
+    last = patches.n_turns - 1
     used = jnp.arange(slots) <= last
     centres = jnp.where(used, patches.turns.cap.centre[:slots], jnp.inf)
     log_heights = patches.turns.cap.log_height[:slots]

@@ -21,7 +21,9 @@ CALIBRATIONS: dict[str, Calibration] = {
 }
 
 
-def find_calibration(value: object, k: int, needs_support: bool) -> Calibration:
+def find_calibration(
+    value: object, k: int, needs_support: bool, circular: bool = False
+) -> Calibration:
     """From a name or an object, if it can serve."""
     if isinstance(value, str):
         value = CALIBRATIONS[arguments.choice("calibration", value, CALIBRATIONS)]
@@ -33,6 +35,11 @@ def find_calibration(value: object, k: int, needs_support: bool) -> Calibration:
     if value._unimodal and k > 1:
         raise ValueError(
             f"The {value._title} calibration has one mode; for k > 1 use calibration='acr'."
+        )
+    if circular and not value._has_circular_form:
+        raise ValueError(
+            "This calibration has no circular form; with a period, use calibration='acr', "
+            "'taut-string' or 'kde'."
         )
     if needs_support and not value._uses_support:
         raise ValueError(

@@ -17,6 +17,7 @@ class TautString(Calibration):
 
     _title = "taut-string"
     _has_k_modes = True
+    _has_circular_form = True  # The sample is cut at its deepest valley.
 
     def _fit(self, batch: Batch, k: int) -> Null:
         return Null(batch.once(find_steps, k).table)

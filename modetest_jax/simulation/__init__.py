@@ -1,6 +1,7 @@
 """Simulation studies: the level and power of any test on any model."""
 
 from modetest_jax._tidy import Table
+from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
 from modetest_jax.simulation._marron_wand import MARRON_WAND
 from modetest_jax.simulation._models import MODELS, Mixture
@@ -8,9 +9,11 @@ from modetest_jax.simulation._rates import RejectionRates
 from modetest_jax.simulation._study import rejection_rates
 
 __all__ = [
+    "CIRCULAR_MODELS",
     "HARD_SHAPES",
     "MARRON_WAND",
     "MODELS",
+    "CircularMixture",
     "Mixture",
     "RejectionRates",
     "Table",

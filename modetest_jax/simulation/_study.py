@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import os
 import zlib
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,7 @@ from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
 from modetest_jax._samples.blocks import Source
 from modetest_jax.simulation._checkpoint import Checkpoint, Settings, describe, digest
+from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
 from modetest_jax.simulation._marron_wand import MARRON_WAND
 from modetest_jax.simulation._models import MODELS
@@ -32,10 +34,11 @@ if TYPE_CHECKING:
 
 Methods = str | Sequence[str] | Mapping[str, str | Options]
 
-_BUILT_IN = {**MODELS, **MARRON_WAND, **HARD_SHAPES}
+_BUILT_IN = {**MODELS, **MARRON_WAND, **HARD_SHAPES, **CIRCULAR_MODELS}
 _VALUES_A_DRAW = 2**16  # Replications are drawn in groups of about this many values.
 _FINGERPRINT_DRAWS = 256
 _MOST_REPLICATIONS = 10**8
+_ROUGH_PERIOD = 1e-3  # So that 6.28 stands for 2π.
 _ROUND_OFF = 1e-9  # 0.29 × 100 falls just short of 29.
 
 
@@ -100,7 +103,7 @@ def _named_models(models: UserObject) -> dict[str, UserObject]:
             if model not in _BUILT_IN:
                 raise ValueError(
                     f"There is no model {model!r}; the built-in ones are M1 to M26, "
-                    f"MW1 to MW15, {', '.join(HARD_SHAPES)}."
+                    f"MW1 to MW15, {', '.join([*HARD_SHAPES, *CIRCULAR_MODELS])}."
                 )
             named[name] = _BUILT_IN[model]
         elif not (hasattr(model, "rvs") or hasattr(model, "sample") or callable(model)):
@@ -124,6 +127,16 @@ def _variants(methods: Methods, shared: Options) -> dict[str, Options]:
     return variants
 
 
+def _on_its_circle(options: Options, model: UserObject) -> Options:
+    """An explicit `period=None` tests a circular model on the line."""
+    if not isinstance(model, CircularMixture):
+        return options
+    period = arguments.period(options.get("period", model.period))
+    if period is not None and not math.isclose(period, model.period, rel_tol=_ROUGH_PERIOD):
+        raise ValueError(f"{model.name!r} is in radians; leave out period={period:g}.")
+    return options if period is None else options | {"period": model.period}
+
+
 def rejection_rates(
     models: UserObject,
     n: int | Sequence[int] = 200,
@@ -145,9 +158,9 @@ def rejection_rates(
     it can no longer reject at the largest level, which changes no rate.
 
     Args:
-        models: One or a list of: a name in `MODELS`, `MARRON_WAND` or `HARD_SHAPES`,
-            a `Mixture`, a frozen `scipy.stats` distribution, or a function
-            `(size, rng)` that returns independent draws. A dict gives them names.
+        models: One or a list of: a name in `MODELS`, `MARRON_WAND`, `HARD_SHAPES` or
+            `CIRCULAR_MODELS`, a `Mixture`, a frozen `scipy.stats` distribution, or a
+            function `(size, rng)` that returns independent draws. A dict gives them names.
         n, alpha: One value or a list.
         methods: One name or a list; or a dict from a label to `modetest` options,
             such as `{"plain": {"calibration": "kde"}}`.
@@ -155,7 +168,7 @@ def rejection_rates(
         checkpoint: A directory in which each finished cell is saved, and from which
             the same call resumes.
         client: A `dask.distributed.Client` to run the cells on.
-        **options: `modetest` options for every method.
+        **options: `modetest` options for every method. A `CircularMixture` needs no `period`.
     """
     levels = [arguments.probability("alpha", level) for level in _listed(alpha)]
     sizes = [arguments.integer("n", size, arguments.MAX_N, 4) for size in _listed(n)]
@@ -176,7 +189,8 @@ def rejection_rates(
             raise ValueError(f"k='true' needs n_modes, which {name!r} lacks; pass a number.")
         modes = model.n_modes if k == "true" else k
         cell_seed = np.random.SeedSequence([seed, zlib.crc32(str(name).encode()), size])
-        plan = make_plan(modes, arguments.root_seed(cell_seed), **variants[label])
+        chosen = _on_its_circle(variants[label], model)
+        plan = make_plan(modes, arguments.root_seed(cell_seed), **chosen)
         # A shared null would make the replications dependent, and the standard errors wrong.
         plan = replace(plan, may_share_null=False, rule=plan.rule.up_to(max(levels)))
         enough = None if plan.monte_carlo else max(1, int(max(levels) * (stop + 1) + _ROUND_OFF))
@@ -186,7 +200,7 @@ def rejection_rates(
             draws=digest(draws.tobytes()),
             n=size,
             k=plan.k,
-            options=describe(variants[label]),
+            options=describe(chosen),
             replications=replications,
             n_resamples=stop,
             stop_at=enough,

@@ -141,14 +141,18 @@ def test_work_goes_to_the_cpu_where_a_device_cannot_serve(monkeypatch, rng):
         assert not any(in_parallel(lambda _: devices.on_accelerator(), range(4)))
 
 
-@pytest.mark.parametrize(("size", "depth"), [(129, 2), (600, 4)])
-def test_blocks_of_gaps_give_the_runs_of_one_sweep(size, depth, rng, monkeypatch):
+@pytest.mark.parametrize(
+    ("size", "depth", "circular"), [(129, 2, False), (600, 4, False), (300, 3, True)]
+)
+def test_blocks_of_gaps_give_the_runs_of_one_sweep(size, depth, circular, rng, monkeypatch):
     gaps, counts = rng.exponential(size=size), rng.integers(3, size=size).astype(float)
     levels = np.geomspace(0.2, 5, 16)
     monkeypatch.setattr(runs, "_MOST_UNROLLED", 1)
     with jax.enable_x64(True):
-        plain = runs.best_runs(gaps, counts, levels, depth)
-        by_blocks = jax.jit(partial(runs._by_blocks, depth=depth))(gaps, counts, levels)
+        plain = runs.best_runs(gaps, counts, levels, depth, circular)
+        by_blocks = jax.jit(partial(runs._by_blocks, depth=depth, circular=circular))(
+            gaps, counts, levels
+        )
     np.testing.assert_allclose(by_blocks, plain, rtol=1e-10)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
+from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._extras import needing
 from modetest_jax._samples.blocks import Axes
@@ -31,17 +32,23 @@ _CELLS = {
     "binned": "The bins are typically {:.3g} wide",
 }
 _FINER = ", and finer modes cannot be seen."
+# Degrees under a period in radians pass the first, and radians under one in degrees the second.
+_MOST_TURNS, _LEAST_TURNS = 2, 0.02
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class Result:
     status: str | Texts
     labels: UserObject = None
+    period: float | None = None
     _axes: Axes | None = None
 
     @property
     def _single(self) -> bool:
         return isinstance(self.status, str)
+
+    def _title(self, method: str) -> str:
+        return METHODS[method].title + ("" if self.period is None else " circular")
 
     def _columns(self) -> dict[str, ArrayLike]:
         """The columns of `to_frame`, by name."""
@@ -112,6 +119,7 @@ class TestedResult(Result):
     cells: str | Texts = ""
     spike_value: float | Floats
     spike_share: float | Floats
+    _turns: float | Floats = np.nan
     _spikes_left_out: bool = False
     _second_opinion: SecondOpinion | None = None
 
@@ -142,6 +150,12 @@ class TestedResult(Result):
             notes.append(
                 f"A spike at {self.spike_value:.6g} ({self.spike_share:.1%} of values) "
                 "was left out."
+            )
+        if self._turns > _MOST_TURNS:
+            notes.append(f"The values span {self._turns:,.1f} periods, and were wrapped into one.")
+        if self._turns < _LEAST_TURNS:
+            notes.append(
+                f"The values span {100 * self._turns:.2g}% of the period; check its units."
             )
         if self.status != OK:
             notes.append(f"Status: {self.status}.")

@@ -95,9 +95,9 @@ def hit_table(described: Described, names: Sequence[Hashable], qvalues: list[flo
     for hit, name in enumerate(names):
         places = take_rows(described.placed.places, np.array(hit))
         count = int(np.sum(~np.isnan(places.modes)))
-        lower_peaks = np.minimum(places.mode_density[:-1], places.mode_density[1:])
-        depths = np.append(places.antimode_density / lower_peaks, np.nan)
-        cuts = np.append(places.antimodes, np.nan)
+        peaks, cuts = places.mode_density[: max(count, 1)], np.append(places.antimodes, np.nan)
+        valleys = np.append(places.antimode_density, np.nan)[: len(peaks)]
+        depths = valleys / np.minimum(peaks, np.roll(peaks, -1))  # On a circle, the last has one.
         for mode in range(max(count, 1)):
             figures = places.modes[mode], places.shares[mode], cuts[mode], depths[mode]
             cells = name, qvalues[hit], count, *map(float, figures)

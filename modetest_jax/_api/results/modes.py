@@ -10,9 +10,9 @@ from modetest_jax._api.reporting import cell_names, placement_names, report, rep
 from modetest_jax._api.results.base import Result, TestedResult
 from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
-from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.selection import BlockSelection, Located, Lone, Selected
+from modetest_jax._places.circle import mode_of
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._wording import listed, plural
@@ -26,7 +26,9 @@ class ModeLocations(Result):
     """The result of `locate_modes`. In a batch, the last axis is padded with NaN.
 
     Attributes:
-        modes, antimodes: In increasing order. The antimodes are the cut points.
+        modes, antimodes: In increasing order. The antimodes are the cut points. On a circle
+            both lie from 0 up to the `period`, and antimode i is the one that follows mode i,
+            so the last may have wrapped around.
         mode_density, antimode_density: The estimated density at each.
         shares: The share of the data that belongs to each mode.
         bandwidth: The critical bandwidth, whether or not it placed the modes.
@@ -48,7 +50,10 @@ class ModeLocations(Result):
         For a batch, the last axes of `x` are those of the batch.
         """
         values = to_floats(x)
-        index = (values[..., None] > self.antimodes).sum(-1)
+        if self.period is None:
+            index = (values[..., None] > self.antimodes).sum(-1)
+        else:
+            index = mode_of(values, self.antimodes, self.period)
         return np.where(np.isnan(values) | (np.asarray(self.placement) == ""), -1, index)
 
     def _columns(self) -> dict[str, ArrayLike]:
@@ -58,7 +63,9 @@ class ModeLocations(Result):
     def _places(self) -> list[str]:
         lines = [f"{plural(len(self.modes), 'mode')} at {listed(self.modes)}"]
         if len(self.antimodes):
-            lines.append(f"Antimodes at {listed(self.antimodes)}")
+            name = "Antimode" if len(self.modes) == 1 else "Antimodes"
+            lines.append(f"{name} at {listed(self.antimodes)}")
+        if len(self.modes) > 1:
             lines.append("Shares of the data: " + ", ".join(f"{s:.1%}" for s in self.shares))
         spikes = self.modes[np.isin(self.modes, self._lone.spikes if self._lone else [])]
         if len(spikes):
@@ -78,7 +85,7 @@ class ModeLocations(Result):
         return "\n".join([*self._places(), f"Critical bandwidth: {self.bandwidth:.4g}"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the density with its modes and antimodes."""
+        """Draw the density with its modes and antimodes; for circular data, on polar axes."""
         from modetest_jax._plots.results import plot_locations
 
         return plot_locations(self, ax)
@@ -105,7 +112,7 @@ class ModeSelection(TestedResult, ModeLocations):
         return {name: getattr(self, name) for name in first} | super()._columns()
 
     def __repr__(self) -> str:
-        heading = f"{METHODS[self.method].title} tests at the {100 * self.alpha:g}% level"
+        heading = f"{self._title(self.method)} tests at the {100 * self.alpha:g}% level"
         if not self._single:
             n_modes = np.asarray(self.n_modes)
             found, counts = np.unique(n_modes[~np.isnan(n_modes)], return_counts=True)
@@ -128,12 +135,13 @@ def _lists(values: Floats, source: Source) -> Floats:
     return values[~np.isnan(values)] if source.alone else shaped(values, source)
 
 
-def locations_result(located: Located, source: Source) -> ModeLocations:
+def locations_result(located: Located, source: Source, period: float | None) -> ModeLocations:
     places = located.placed.places
     report_unsound(located.placed.unsound, source.alone)
     return ModeLocations(
         status=report(located.findings.status, source),
         labels=source.labels,
+        period=period,
         _axes=source.axes,
         modes=_lists(places.modes, source),
         antimodes=_lists(places.antimodes, source),
@@ -162,7 +170,7 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
     if source.alone and not np.isnan(n_modes):
         n_modes = int(n_modes)
     return ModeSelection(
-        **vars(locations_result(selected.located, source)),
+        **vars(locations_result(selected.located, source, plan.cleaning.period)),
         n=shaped(findings.n, source),
         resolution=shaped(findings.resolution, source),
         cells=shaped(cell_names(findings.cells), source),
@@ -174,6 +182,7 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
         alpha=task.alpha,
         method=plan.method,
         n_resamples=task.stage.stop,
+        _turns=shaped(findings.turns, source),
         _spikes_left_out=plan.cleaning.spikes == "exclude",
         _second_opinion=_second_opinion(selected, task),
     )

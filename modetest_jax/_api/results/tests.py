@@ -11,7 +11,6 @@ from modetest_jax._api.results.base import SHOWN, TestedResult
 from modetest_jax._api.results.hits import HitTable, Screened, hit_table
 from modetest_jax._arguments import Placement, Progress
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.plan import Plan
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.testing import Outcome, Picture
@@ -45,6 +44,7 @@ class ModeTestResult(TestedResult):
         spike_value, spike_share: The largest spike; NaN and 0 if there is none.
         null_distribution: The resamples' statistics, with `keep_null=True`.
         modal_interval: For the dip test, (low, high) in data units.
+        period: That of circular data, or None.
         labels: The samples' names, if the input had any.
     """
 
@@ -79,7 +79,7 @@ class ModeTestResult(TestedResult):
         return "The cells show no further mode."
 
     def _heading(self) -> str:
-        return f"{METHODS[self.method].title} test of {plural(self.k, 'mode')} against more"
+        return f"{self._title(self.method)} test of {plural(self.k, 'mode')} against more"
 
     def __repr__(self) -> str:
         if not self._single:
@@ -107,7 +107,7 @@ class ModeTestResult(TestedResult):
         """Draw the data with the density resampled from, and the null distribution.
 
         `ax` is a pair of Axes, or one for the first panel alone. A batch shows the
-        histogram of its p-values.
+        histogram of its p-values. Circular data are drawn as a rose, on polar axes.
         """
         from modetest_jax._plots.results import plot_test
 
@@ -139,7 +139,7 @@ class ScreenResult(ModeTestResult):
         Columns:
             name, qvalue, n_modes: Of the hit.
             mode, share: The mode's place, and the share of the data that belongs to it.
-            cut_point: Between this mode and the next; NaN for the last.
+            cut_point: Between this mode and the next; NaN for the last, except on a circle.
             valley_depth: The density there over the lower of the two peaks. It is 0
                 for an empty valley, and 1 for none.
             excess_mass: Of the hit's smallest mode, as `min_mass` measures it.
@@ -186,6 +186,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
     return ModeTestResult(
         status=report(findings.status, source),
         labels=source.labels,
+        period=plan.cleaning.period,
         _axes=source.axes,
         n=shaped(findings.n, source),
         resolution=shaped(findings.resolution, source),
@@ -201,6 +202,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
         k=plan.k,
         null_distribution=shaped(scores.null_distribution, source),
         modal_interval=shaped(scores.modal_interval, source),
+        _turns=shaped(findings.turns, source),
         _spikes_left_out=plan.cleaning.spikes == "exclude",
         _statistic_name=plan.statistic.name,
         _picture=picture,

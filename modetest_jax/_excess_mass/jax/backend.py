@@ -36,16 +36,19 @@ def _looks_in_float32(rows: Rows, at: Floats) -> bool:
 def _search(
     rows: Rows, k: int, at: Floats, part: Indices, coarse: bool = False, room: int = 0
 ) -> Floats:
-    chunk = scan_chunk(rows.width)
-    if coarse and room and not on_accelerator():
-        chunk *= 2  # Their steps are the smallest.
-    return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, k=k, coarse=coarse, room=room)
+    chunk = scan_chunk(rows.width, slight=coarse and room > 0)
+    static = {"k": k, "coarse": coarse, "room": room, "circular": rows.batch.circular}
+    return map_rows(excess_mass_rows, rows.fetch(at), part, chunk, **static)
+
+
+def _on_grid(rows: Rows, k: int, bound: bool) -> Floats:
+    static = {"k": k, "bound": bound, "circular": rows.batch.circular}
+    return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, scan_chunk(rows.width), **static)
 
 
 def grid_excess_mass_and_bound(rows: Rows, k: int) -> Floats:
     """(rows, 2): the statistic over the fixed levels, and the most that the exact one adds."""
-    chunk = scan_chunk(rows.width)
-    return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=True)
+    return _on_grid(rows, k, bound=True)
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,7 @@ class JaxBackend:
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         if on_grid:
-            chunk = scan_chunk(rows.width)
-            return map_rows(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, bound=False)
+            return _on_grid(rows, k, bound=False)
         search = functools.partial(_search, rows, k, at)
         coarse, room = _looks_in_float32(rows, at), room_for(at * rows.n - 1, rows.n, rows.width)
         if coarse or room:  # The whole round's close calls are then redone together.
@@ -112,8 +114,8 @@ class JaxBackend:
             return [*fetch_row(chosen), take_rows(weights, rows.tests[chosen])]
 
         def score(chosen: Indices, coarse: bool = False) -> Floats:
-            chunk = scan_chunk(rows.width)
-            return map_rows(weighted_rows, fetch, part[chosen], chunk, k=k, coarse=coarse)
+            static = {"k": k, "coarse": coarse, "circular": rows.batch.circular and weights.whole}
+            return map_rows(weighted_rows, fetch, part[chosen], scan_chunk(rows.width), **static)
 
         everything = np.arange(len(part))
         if _looks_in_float32(rows, at):

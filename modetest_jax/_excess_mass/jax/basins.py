@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from modetest_jax._excess_mass.jax.search import maximise
-from modetest_jax._excess_mass.jax.sweep import nodes_at
+from modetest_jax._excess_mass.jax.sweep import Gaps, nodes_at
 from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._runtime.programs import batched
 
@@ -22,15 +22,16 @@ def between(x: Array, n: Array, low: Array, high: Array) -> tuple[Array, Array]:
 
 @batched
 def weighted_rows(
-    x: Array, n: Array, at: Array, weights: Weights, *, k: int, coarse: bool
+    x: Array, n: Array, at: Array, weights: Weights, *, k: int, coarse: bool, circular: bool
 ) -> Array:
     """The score, or a value on the same side of `at`. With `coarse`, a close call is NaN."""
 
     def score(basin: tuple[Array, ...]) -> Array:
         low, high, gain, levels, level_gains = basin
         inside, size = between(x, n, low, high)
-        plain = 1 + maximise(inside, size, k, at * n / gain - 1, coarse).value.astype(x.dtype)
-        nodes = nodes_at(jnp.diff(inside), size, levels, k)
+        most = maximise(inside, size, k, at * n / gain - 1, coarse, circular=circular)
+        plain = 1 + most.value.astype(x.dtype)
+        nodes = nodes_at(Gaps.between(inside, size).closed(circular), levels, k)
         at_levels = (1 + nodes.more - nodes.fewer) * level_gains
         # XLA's maximum may drop a NaN, so a close call passes through it as infinity.
         return jnp.where(jnp.isnan(plain), jnp.inf, jnp.maximum(plain * gain, at_levels.max()) / n)

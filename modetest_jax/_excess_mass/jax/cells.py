@@ -12,7 +12,7 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.ruler import NUDGE, Ruler
 from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.jax.search import maximise_gains
-from modetest_jax._excess_mass.jax.sweep import nodes_at, scan_chunk
+from modetest_jax._excess_mass.jax.sweep import Gaps, nodes_at, scan_chunk
 from modetest_jax._excess_mass.levels import BEYOND, CENTRAL_DENSITY, FIRST_LEVELS
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.chunks import map_rows
@@ -29,17 +29,19 @@ class JaxCells:
         return map_rows(task, lambda part: [part], rows, scan_chunk(width))
 
     def bin(self, x: Values, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
-        return bin_rows(x, n, take_rows(ruler, tests))
+        return CellRows(*bin_rows(x, n, take_rows(ruler, tests)))
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
-        return np.asarray(cell_maximum_rows(cells.counts, cells.widths, threshold, k=k))
+        rows = cells.counts, cells.widths, threshold
+        return np.asarray(cell_maximum_rows(*rows, k=k, circular=cells.circular))
 
     def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
-        return np.asarray(cell_difference_rows(cells.counts, cells.widths, levels, k=k))
+        rows = cells.counts, cells.widths, levels
+        return np.asarray(cell_difference_rows(*rows, k=k, circular=cells.circular))
 
 
 @batched
-def bin_rows(x: Array, n: Array, ruler: Ruler) -> CellRows:
+def bin_rows(x: Array, n: Array, ruler: Ruler) -> tuple[Array, Array, Array, Array]:
     """A gap and a cell for each value. All but the first value of a cell leave both empty."""
     starts, units = jnp.asarray(ruler.starts), jnp.asarray(ruler.units)
     stretch = jnp.maximum(search_sorted(starts, x, side="right") - 1, 0)
@@ -56,20 +58,24 @@ def bin_rows(x: Array, n: Array, ruler: Ruler) -> CellRows:
         return jnp.stack([of_gap, of_cell], axis=1).ravel()
 
     counts = in_turn(jnp.zeros_like(x), jnp.where(first, count, 0).astype(x.dtype))
-    return CellRows(in_turn(low - gap, low), in_turn(gap, first * unit), counts, 2 * n)
+    return in_turn(low - gap, low), in_turn(gap, first * unit), counts, 2 * n
 
 
 @batched
-def cell_maximum_rows(counts: Array, widths: Array, threshold: Array, *, k: int) -> Array:
+def cell_maximum_rows(
+    counts: Array, widths: Array, threshold: Array, *, k: int, circular: bool
+) -> Array:
     total, up_to = counts.sum(), jnp.cumsum(counts)
     central = (up_to > total / 4) & (up_to - counts < 3 * total / 4)
     span = jnp.where(central, widths, 0).sum()
     peak = CENTRAL_DENSITY * total / jnp.where(span > 0, span, widths.sum())
     levels = jnp.append(peak * FIRST_LEVELS, BEYOND)
-    return maximise_gains(widths, counts, levels, k, threshold).value
+    return maximise_gains(Gaps(widths, counts).closed(circular, 0), levels, k, threshold).value
 
 
 @batched
-def cell_difference_rows(counts: Array, widths: Array, levels: Array, *, k: int) -> Array:
-    nodes = nodes_at(widths, counts, levels, k)
+def cell_difference_rows(
+    counts: Array, widths: Array, levels: Array, *, k: int, circular: bool
+) -> Array:
+    nodes = nodes_at(Gaps(widths, counts).closed(circular, 0), levels, k)
     return nodes.more - nodes.fewer

@@ -51,20 +51,36 @@ def _take_gap(layers: list[_Layer], below: Best, gain: Array, gap: Array) -> lis
     return updated
 
 
-def best_runs(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Best]:
-    """M_j for j = 1 .. depth, at each level. A gap gains its count, less level times its length."""
-    if on_accelerator() and len(gaps) > _BLOCK:
-        return _by_blocks(gaps, counts, levels, depth)
-    none = Best(jnp.zeros_like(levels), jnp.zeros_like(levels))
-
+def _take_gaps(
+    first: list[_Layer], below: Best, gaps: Array, counts: Array, levels: Array, depth: int
+) -> list[_Layer]:
     def step(layers: list[_Layer], item: tuple[Array, Array]) -> tuple[list[_Layer], None]:
         count, gap = item
-        return _take_gap(layers, none, count - levels * gap, gap), None
+        return _take_gap(layers, below, count - levels * gap, gap), None
 
     # Separate arrays for each layer let XLA drop the lengths that a caller ignores.
-    first, unroll = [_Layer(none, none)] * depth, _unroll(gaps, depth)
-    layers, _ = lax.scan(step, first, (counts, gaps), unroll=unroll)
-    return [layer.closed for layer in layers]
+    layers, _ = lax.scan(step, first, (counts, gaps), unroll=_unroll(gaps, depth))
+    return layers
+
+
+def best_runs(
+    gaps: Array, counts: Array, levels: Array, depth: int, circular: bool = False
+) -> list[Best]:
+    """M_j for j = 1 .. depth, at each level. A gap gains its count, less level times its length.
+
+    If `circular`, a run may go on from the last gap to the first.
+    """
+    if on_accelerator() and len(gaps) > _BLOCK:
+        return _by_blocks(gaps, counts, levels, depth, circular)
+    zeros = jnp.zeros_like(levels)
+    none, never = Best(zeros, zeros), Best(zeros - jnp.inf, zeros)
+    empty = _Layer(none, none)
+    within = _take_gaps([empty] * depth, none, gaps, counts, levels, depth)
+    if not circular:
+        return [layer.closed for layer in within]
+    # One more layer, which cannot start anew, holds the head of the run that wraps around.
+    _, *around = _take_gaps([empty] * (depth + 1), never, gaps, counts, levels, depth)
+    return [_better(one.opened, other.closed) for one, other in zip(around, within, strict=True)]
 
 
 def _unroll(gaps: Array, depth: int) -> int:
@@ -75,15 +91,18 @@ def _unroll(gaps: Array, depth: int) -> int:
     return 1 << max(most, 1).bit_length() - 1
 
 
-def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int) -> list[Best]:
+def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int, circular: bool) -> list[Best]:
     def blocks(values: Array) -> Array:
         return jnp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
 
     sweep_blocks = jax.vmap(partial(_sweep_block, levels=levels, depth=depth))
     table = sweep_blocks(blocks(gaps), blocks(counts))
-    while (count := len(table.gain)) > 1:
-        table = _join_pairs(table, count)
-    return [Best(table.gain[0, 0, 0, j], table.length[0, 0, 0, j]) for j in range(1, depth + 1)]
+    while len(table.gain) > 1:
+        table = _join_pairs(table)
+    best = Best(table.gain[0, 0, 0], table.length[0, 0, 0])
+    if circular:  # The run that goes out is the one that comes in.
+        best = _better(Best(table.gain[0, 1, 1], table.length[0, 1, 1]), best)
+    return [Best(best.gain[j], best.length[j]) for j in range(1, depth + 1)]
 
 
 def _sweep_block(gaps: Array, counts: Array, levels: Array, depth: int) -> Best:
@@ -92,18 +111,15 @@ def _sweep_block(gaps: Array, counts: Array, levels: Array, depth: int) -> Best:
     none, never = Best(zeros, zeros), Best(zeros - jnp.inf, zeros)
     comes_in = Best(zeros + jnp.array([[-jnp.inf], [0]], levels.dtype), zeros)
 
-    def step(layers: list[_Layer], item: tuple[Array, Array]) -> tuple[list[_Layer], None]:
-        count, gap = item
-        return _take_gap(layers, never, count - levels * gap, gap), None
-
     first = [_Layer(comes_in, none)] + [_Layer(none, none)] * depth
-    layers, _ = lax.scan(step, first, (counts, gaps), unroll=_unroll(gaps, depth))
+    layers = _take_gaps(first, never, gaps, counts, levels, depth)
     by_runs = jax.tree.map(lambda *fields: jnp.stack(fields, axis=1), *layers)
     return jax.tree.map(lambda *ends: jnp.stack(ends, axis=1), by_runs.closed, by_runs.opened)
 
 
-def _join_pairs(table: Best, count: int) -> Best:
+def _join_pairs(table: Best) -> Best:
     """The blocks run along the first axis. An odd one out waits for the next round."""
+    count = len(table.gain)
     left = jax.tree.map(lambda field: field[0 : count - 1 : 2], table)
     right = jax.tree.map(lambda field: field[1:count:2], table)
     runs = table.gain.shape[3]

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from modetest_jax._excess_mass.jax.sweep import (
+    Gaps,
     Node,
     bound_between,
     level_zero,
@@ -109,7 +110,13 @@ def _next_levels(spans: _Spans, k: int) -> Array:
 
 
 def maximise(
-    x: Array, n: Array, k: int, threshold: Array, coarse: bool = False, room: int = 0
+    x: Array,
+    n: Array,
+    k: int,
+    threshold: Array,
+    coarse: bool = False,
+    room: int = 0,
+    circular: bool = False,
 ) -> Maximum:
     """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
 
@@ -119,31 +126,27 @@ def maximise(
     dtype = np.dtype(np.float32) if coarse else x.dtype
     levels = levels_from_peak(x, n, FIRST_LEVELS, dtype)
     share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
-    if not room:
-        return maximise_gains(jnp.diff(x).astype(dtype), n, levels, k, threshold, coarse, share)
-    gaps, counts, fits = thin(x, n, threshold, room)
-    found = maximise_gains(
-        gaps.astype(dtype), counts.astype(dtype), levels, k, threshold, coarse, share
-    )
+    gaps, fits = thin(x, n, threshold, room) if room else (Gaps.between(x, n), True)
+    found = maximise_gains(gaps.closed(circular).astype(dtype), levels, k, threshold, coarse, share)
     return found._replace(value=jnp.where(fits, found.value, jnp.nan))
 
 
 def maximise_gains(
-    gaps: Array,
-    n: Array,
+    gaps: Gaps,
     first_levels: Array,
     k: int,
     threshold: Array,
     coarse: bool = False,
     share: float = TOLERANCE,
 ) -> Maximum:
-    """The search itself, for the `gaps` and `n` of `sweep`. `share` of the data is round-off."""
-    rounding = _FLOAT32_ROUNDING * len(gaps) if coarse else 0
-    tolerance = jnp.sum(n) * share
-    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * len(gaps) + 1024  # Far more than any needs.
+    """The search itself. `share` of the data is round-off."""
+    size = len(gaps.lengths)
+    rounding = _FLOAT32_ROUNDING * size if coarse else 0
+    tolerance = (gaps.counts.sum() + 1) * share
+    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * size + 1024  # Far more than any needs.
 
     def refine(state: _Search) -> _Search:
-        new = nodes_at(gaps, n, state.levels, k)
+        new = nodes_at(gaps, state.levels, k)
         values = new.more - new.fewer
         top = jnp.argmax(values)
         higher = values[top] > state.best.value
@@ -161,7 +164,7 @@ def maximise_gains(
         done = exceeds | (spans.n_open == 0)
         return _Search(spans, _next_levels(spans, k), best, done, state.rounds + 1)
 
-    zero = jax.tree.map(lambda field: jnp.full(LANES, field), level_zero(gaps, n))
+    zero = jax.tree.map(lambda field: jnp.full(LANES, field), level_zero(gaps))
     first = _Search(
         spans=_Spans(zero, zero, jnp.ones((), int)),
         levels=first_levels,
@@ -175,7 +178,7 @@ def maximise_gains(
 
 @batched
 def excess_mass_rows(
-    x: Array, n: Array, at: Array, *, k: int, coarse: bool, room: int = 0
+    x: Array, n: Array, at: Array, *, k: int, coarse: bool, room: int = 0, circular: bool = False
 ) -> Array:
     """The statistic, or a value on the same side of `at` unless that is NaN."""
-    return (1 + maximise(x, n, k, at * n - 1, coarse, room).value.astype(x.dtype)) / n
+    return (1 + maximise(x, n, k, at * n - 1, coarse, room, circular).value.astype(x.dtype)) / n

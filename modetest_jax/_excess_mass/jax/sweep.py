@@ -40,21 +40,44 @@ class Bound(NamedTuple):
     bends: Array  # Whether M_k has a breakpoint.
 
 
-def scan_chunk(width: int) -> int:
-    """Rows for one call of the recurrence, whose steps are small."""
+class Gaps(NamedTuple):
+    """What a pass runs over."""
+
+    lengths: Array
+    counts: Array  # 0 for padding.
+    circular: bool = False  # They add up to one turn, and the last adjoins the first.
+
+    @classmethod
+    def between(cls, x: Array, n: Array) -> "Gaps":
+        """The values of a sorted, padded row."""
+        return cls(jnp.diff(x), (jnp.arange(len(x) - 1) < n - 1).astype(x.dtype))
+
+    def closed(self, circular: bool, count: int = 1) -> "Gaps":
+        """On a circle, with the rest of the turn. Between cells, that has a `count` of 0."""
+        if not circular:
+            return self
+        rest = jnp.maximum(1 - self.lengths.sum(), 0)
+        return Gaps(jnp.append(self.lengths, rest), jnp.append(self.counts, count), circular)
+
+    def astype(self, dtype: np.dtype) -> "Gaps":
+        return Gaps(self.lengths.astype(dtype), self.counts.astype(dtype), self.circular)
+
+
+def scan_chunk(width: int, slight: bool = False) -> int:
+    """Rows for one call of the recurrence, whose steps are small; if `slight`, the smallest."""
     if on_accelerator():
         return chunk_rows(width)
-    return max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
+    rows = max(1, min(_CPU_SCAN_ROWS, _CPU_SCAN_VALUES // width))
+    return 2 * rows if slight else rows
 
 
-def sweep(gaps: Array, n: Array, levels: Array, depth: int) -> list[Best]:
-    """M_j for j = 1 .. depth. Of the `gaps`, `n - 1` are real; or `n` has a count for each."""
-    counts = n if jnp.ndim(n) else (jnp.arange(len(gaps)) < n - 1).astype(gaps.dtype)
-    return best_runs(gaps, counts, levels, depth)
+def sweep(gaps: Gaps, levels: Array, depth: int) -> list[Best]:
+    """M_j for j = 1 .. depth."""
+    return best_runs(gaps.lengths, gaps.counts, levels, depth, gaps.circular)
 
 
-def nodes_at(gaps: Array, n: Array, levels: Array, k: int) -> Node:
-    *_, fewer, more = sweep(gaps, n, levels, k + 1)
+def nodes_at(gaps: Gaps, levels: Array, k: int) -> Node:
+    *_, fewer, more = sweep(gaps, levels, k + 1)
     return Node(levels, fewer.gain, fewer.length, more.gain)
 
 
@@ -69,9 +92,9 @@ def levels_from_peak(x: Array, n: Array, shares: np.ndarray, dtype: np.dtype) ->
     return jnp.append(peak * shares.astype(x.dtype), beyond).astype(dtype)
 
 
-def level_zero(gaps: Array, n: Array) -> Node:
-    everything = n.sum() if jnp.ndim(n) else (n - 1).astype(gaps.dtype)
-    return Node(jnp.zeros_like(everything), everything, gaps.sum(), everything)
+def level_zero(gaps: Gaps) -> Node:
+    everything = gaps.counts.sum()
+    return Node(jnp.zeros_like(everything), everything, gaps.lengths.sum(), everything)
 
 
 def bound_between(left: Node, right: Node, k: int) -> Bound:
@@ -88,26 +111,24 @@ def bound_between(left: Node, right: Node, k: int) -> Bound:
     return Bound(value, jnp.where(bends, crossing, left.level + width / 2), bends)
 
 
-def on_grid(x: Array, n: Array, k: int) -> tuple[Array, Array]:
+def on_grid(x: Array, n: Array, k: int, circular: bool = False) -> tuple[Array, Array]:
     """The statistic over a fixed grid of levels, and the most that the exact one exceeds it."""
-    gaps = jnp.diff(x)
-    nodes = nodes_at(gaps, n, levels_from_peak(x, n, GRID_LEVELS, x.dtype), k)
-    left = jax.tree.map(
-        lambda first, rest: jnp.append(first, rest[:-1]), level_zero(gaps, n), nodes
-    )
+    gaps = Gaps.between(x, n).closed(circular)
+    nodes = nodes_at(gaps, levels_from_peak(x, n, GRID_LEVELS, x.dtype), k)
+    left = jax.tree.map(lambda first, rest: jnp.append(first, rest[:-1]), level_zero(gaps), nodes)
     best = jnp.max(nodes.more - nodes.fewer)
     most = bound_between(left, nodes, k).value.max()
     return (1 + best) / n, jnp.maximum(most - best, 0) / n
 
 
 @batched
-def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool) -> Array:
-    value, shortfall = on_grid(x, n, k)
+def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool, circular: bool) -> Array:
+    value, shortfall = on_grid(x, n, k, circular)
     return jnp.stack([value, shortfall]) if bound else value
 
 
 @batched
 def difference_rows(x: Array, n: Array, levels: Array, *, k: int) -> Array:
     """What interval k + 1 adds at each of `levels`."""
-    nodes = nodes_at(jnp.diff(x), n, levels, k)
+    nodes = nodes_at(Gaps.between(x, n), levels, k)
     return (1 + nodes.more - nodes.fewer) / n

@@ -1,12 +1,11 @@
 """Drop the values at which no optimal interval can end; `numba/thinning.py` explains it."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from modetest_jax._arrays import Floats
+from modetest_jax._excess_mass.jax.sweep import Gaps
 
 _DISTANCES = (1, 2, 3, 5, 8, 13, 21, 55, 144)
 _FARTHEST = 0.7  # Times √width. Samples seldom have a larger D, so no longer distance is tried.
@@ -17,12 +16,6 @@ _SHARES = (2 / 16, 4 / 16, 5 / 16, 6 / 16, 8 / 16)  # Of the width. Each is one 
 _NARROWEST = 512  # A shorter sample is swept as soon as it is thinned.
 
 
-class Thinned(NamedTuple):
-    gaps: Array  # (room,), padded with 0.
-    counts: Array  # How many of the sample's gaps each holds.
-    fits: Array
-
-
 def room_for(reaches: Floats, n: np.ndarray, width: int) -> int:
     """A number of gaps that most of these rows will fit in, or 0 if thinning would not pay."""
     if width < _NARROWEST or not (reaches >= 1).all():
@@ -31,8 +24,8 @@ def room_for(reaches: Floats, n: np.ndarray, width: int) -> int:
     return next((int(share * width) for share in _SHARES if share * width >= kept), 0)
 
 
-def thin(x: Array, n: Array, reach: Array, room: int) -> Thinned:
-    """D is unchanged wherever it is at least `reach`."""
+def thin(x: Array, n: Array, reach: Array, room: int) -> tuple[Gaps, Array]:
+    """`room` gaps, and whether they all fit. D is unchanged wherever it is at least `reach`."""
     width = len(x)
     index = jnp.arange(width, dtype=jnp.int32)
     distances = [d for d in _DISTANCES if d <= _FARTHEST * width**0.5]
@@ -55,4 +48,4 @@ def thin(x: Array, n: Array, reach: Array, room: int) -> Thinned:
     slots = jnp.where(kept, ranks - 1, width + room + index)  # No two are equal: no atomics.
     targets = jnp.full(room + 1, n - 1, jnp.int32).at[slots]
     places = targets.set(index, mode="drop", unique_indices=True, wrap_negative_indices=False)
-    return Thinned(jnp.diff(x[places]), jnp.diff(places).astype(x.dtype), ranks[-1] <= room + 1)
+    return Gaps(jnp.diff(x[places]), jnp.diff(places).astype(x.dtype)), ranks[-1] <= room + 1

@@ -41,7 +41,7 @@ def _scores(
         by_test |= {"starts": batch.ruler.starts, "units": batch.ruler.units}
     if weights is not None:
         by_test |= {"levels": weights.levels[:, 0], "level_gains": weights.level_gains[:, 0]}
-    shared = scoring.Tests(batch.n, k, batch.x, on_grid=bool(on_grid))
+    shared = scoring.Tests(batch.n, k, batch.x, on_grid=bool(on_grid), circular=batch.circular)
     shared = shared._replace(**{name: _plain(values) for name, values in by_test.items()})  # type: ignore[arg-type]
 
     def of_samples(piece: Indices) -> Floats:
@@ -83,7 +83,7 @@ class _Cells(CellMeasure):
     def weighted_excess_mass(
         self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
     ) -> Floats:
-        if rows.batch.counts is not None or weights.gains.shape[1] > 1:
+        if rows.batch.counts is not None or not weights.whole:
             return super().weighted_excess_mass(rows, part, k, at, weights)
         return without_round_off(_scores(rows, part, k, at, by_cells=True, weights=weights))
 
@@ -124,7 +124,7 @@ class NumbaBackend:
     def weighted_excess_mass(
         self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
     ) -> Floats:
-        if weights.gains.shape[1] == 1:
+        if weights.whole:
             return _scores(rows, part, k, at, weights=weights)
 
         def score(piece: Indices) -> Floats:

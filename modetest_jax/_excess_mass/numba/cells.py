@@ -10,11 +10,17 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.numba.grouping import bin_row
-from modetest_jax._excess_mass.numba.search import Work, maximum_of_cells, new_work
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
+from modetest_jax._excess_mass.numba.search import (
+    Work,
+    close_turn,
+    maximum_of_cells,
+    new_work,
+    sweep_gaps,
+)
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.devices import LANES
-from modetest_jax._runtime.loops import compiled
+from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.records import concatenate
 from modetest_jax._runtime.threads import map_pieces
 from modetest_jax._runtime.vectors import load, store
@@ -40,16 +46,18 @@ class NumbaCells:
         return CellRows(lows, widths, counts, used)
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
-        counts, widths, used = _on_host(cells)
-        out = np.empty(len(used))
-        _maxima(counts, widths, used, k, threshold, new_work(counts.shape[1], k), out)
+        out = np.empty(len(cells.used))
+        _maxima(*_on_host(cells), k, threshold, _work_for(cells, k), out)
         return out
 
     def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
-        counts, widths, used = _on_host(cells)
-        out = np.empty((len(used), LANES))
-        _differences(counts, widths, used, k, levels, new_table(k), out)
+        out = np.empty((len(cells.used), LANES))
+        _differences(*_on_host(cells), k, levels, _work_for(cells, k), out)
         return out
+
+
+def _work_for(cells: CellRows, k: int) -> Work:
+    return new_work(cells.counts.shape[1] + 1, k, cells.circular)
 
 
 @compiled
@@ -67,27 +75,28 @@ def _bin(
         used[row] = bin_row(x[row, : n[row]], starts[test], units[test], lows, widths, counts)
 
 
+@inner
+def _take_cells(counts: Floats, widths: Floats, size: int, work: Work) -> int:
+    for i in range(size):
+        work.counts[i], work.gaps[i] = counts[i], widths[i]
+    return close_turn(size, 0.0, work)
+
+
 @compiled
 def _maxima(
     counts: Floats, widths: Floats, used: Indices, k: int, at: Floats, work: Work, out: Floats
 ) -> None:
     for row in range(len(used)):
-        for i in range(used[row]):
-            work.counts[i], work.gaps[i] = counts[row, i], widths[row, i]
-        out[row] = maximum_of_cells(used[row], k, at[row], work)
+        size = _take_cells(counts[row], widths[row], used[row], work)
+        out[row] = maximum_of_cells(size, k, at[row], work)
 
 
 @compiled
 def _differences(
-    counts: Floats,
-    widths: Floats,
-    used: Indices,
-    k: int,
-    levels: Floats,
-    table: Floats,
-    out: Floats,
+    counts: Floats, widths: Floats, used: Indices, k: int, levels: Floats, work: Work, out: Floats
 ) -> None:
     for row in range(len(used)):
-        store(table, LEVEL, load(levels[row], 0))
-        sweep(counts[row], widths[row], 0, used[row], k, table)
-        store(out[row], 0, load(table, MORE) - load(table, FEWER))
+        size = _take_cells(counts[row], widths[row], used[row], work)
+        store(work.table, LEVEL, load(levels[row], 0))
+        sweep_gaps(0, size, k, work.table, work)
+        store(out[row], 0, load(work.table, MORE) - load(work.table, FEWER))

@@ -4,7 +4,7 @@ One loop serves every case, so that the search is compiled once. A resample is d
 as its side of the observed value is certain:
 
 - From a density with k modes, its excess mass is at most Kuiper's distance of its uniforms.
-- Every m-th value alone gives a D that is too low by 2(m - 1) at most.
+- Every m-th value alone gives a D that is too low by 2(m - 1) at most, or on a circle 3(m - 1).
 """
 
 import math
@@ -23,11 +23,13 @@ from modetest_jax._excess_mass.numba.grouping import (
 )
 from modetest_jax._excess_mass.numba.search import (
     Work,
+    close_turn,
     maximum,
     maximum_of_cells,
     new_work,
+    sweep_gaps,
 )
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, sweep
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE
 from modetest_jax._excess_mass.numba.thinning import MARGIN
 from modetest_jax._excess_mass.numba.uniforms import (
     LONGEST_STRIDE,
@@ -56,6 +58,7 @@ class Tests(NamedTuple):
     cdf: Floats = _NONE
     has_k_modes: bool = False  # Each table has at most k.
     on_grid: bool = False
+    circular: bool = False
     starts: Floats = _NONE  # Of a ruler, to score the cells.
     units: Floats = _NONE
     levels: Floats = _NONE  # Increasing. The differences there also count, times `level_gains`.
@@ -72,7 +75,7 @@ def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAM
     padded = np.empty(longest + 2 * MARGIN)
     padded[:MARGIN] = np.nan
     entries = 2 * longest if len(tests.starts) else longest
-    space, work = new_space(longest, tests.cdf), new_work(entries + 2, tests.k)
+    space, work = new_space(longest, tests.cdf), new_work(entries + 2, tests.k, tests.circular)
     _scores(tests, which, streams, at, space, work, padded, out)
     return out
 
@@ -124,6 +127,8 @@ def _scores(
                 for j in range(size, size + MARGIN, LANES):
                     store(x, j, full(np.nan))
                 cells = _bin(tests, test, x, n, work) if by_cells else 0
+            if by_cells:
+                cells = close_turn(cells, 0.0, work)
             if weighted:
                 mass = _at_low_levels(tests, test, x, n, cells, work)
                 if is_under or mass >= wanted:
@@ -134,8 +139,8 @@ def _scores(
 
             error = _STRIDE_ERROR if stride > 1 else 0.0
             high = (wanted - 1 + error) / stride
-            low = (wanted - 1 - error - 2 * (stride - 1)) / stride
-            most = maximum(padded, size, tests.k, high, low, tests.on_grid, work)
+            low = (wanted - 1 - error - (2 + tests.circular) * (stride - 1)) / stride
+            most = maximum(padded, size, n / stride, tests.k, high, low, tests.on_grid, work)
             if stride == 1 or most >= high or most < low:
                 mass = max(1 + stride * most, mass)
                 break
@@ -173,9 +178,12 @@ def _bin(tests: Tests, test: int, x: Floats, n: int, work: Work) -> int:
 def _at_low_levels(tests: Tests, test: int, x: Floats, n: int, cells: int, work: Work) -> float:
     """The largest weighted difference, in values. `cells` are in `work` already, if it has any."""
     levels, table = tests.levels[test], work.table
-    entries = cells or join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
+    entries = cells
+    if cells == 0:
+        entries = join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
+        entries = close_turn(entries, 1.0, work)
     store(table, LEVEL, load(levels, 0))
-    sweep(work.counts, work.gaps, entries - entries, entries, tests.k, table)
+    sweep_gaps(entries - entries, entries, tests.k, table, work)
     added = load(table, MORE) - load(table, FEWER) + (0.0 if cells else 1.0)
     return largest(added * load(tests.level_gains[test], 0))
 

@@ -30,7 +30,7 @@ from modetest_jax._excess_mass.numba.spans import (
     split_spans,
     take_spans,
 )
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
+from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep, sweep_around
 from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
@@ -62,14 +62,34 @@ class Work(NamedTuple):
     table: Floats  # The sweep's.
     rough_table: NDArray[np.float32]
     spans: Floats  # (stack, FIELDS)
+    circular: bool
 
 
-def new_work(n: int, k: int) -> Work:
+def new_work(n: int, k: int, circular: bool) -> Work:
     # Merged lists of gaps shrink by a third in turn, so all of them fit in three times the first.
     # Every open span holds a breakpoint of M_k, and there are at most n of them.
     spans = np.empty((n + 8 * LANES, FIELDS))
     tables = new_table(k), new_table(k, np.float32)
-    return Work(new_marks(n), np.empty(3 * n), np.empty(3 * n), *tables, spans)
+    return Work(new_marks(n), np.empty(3 * n), np.empty(3 * n), *tables, spans, circular)
+
+
+@inner
+def sweep_gaps(start: int, stop: int, k: int, table: np.ndarray, work: Work) -> None:
+    sweep(work.counts, work.gaps, start, stop, k, table)
+    if work.circular:
+        sweep_around(work.counts, work.gaps, start, stop, k, table)
+
+
+@inner
+def close_turn(size: int, count: float, work: Work) -> int:
+    """On a circle, follow the first `size` gaps by the rest of the turn. Returns their number."""
+    if not work.circular:
+        return size
+    rest = 1.0
+    for i in range(size):
+        rest -= work.gaps[i]
+    work.counts[size], work.gaps[size] = count, max(rest, 0.0)
+    return size + 1
 
 
 @inner
@@ -97,7 +117,7 @@ class _Whole(NamedTuple):
 def _rough_sweep(start: int, stop: int, k: int, work: Work) -> None:
     table, rough = work.table, work.rough_table
     store(rough, LEVEL, as_float(smaller(load(table, LEVEL), full(_ROUGH_BEYOND)), np.float32))
-    sweep(work.counts, work.gaps, start, stop, k, rough)
+    sweep_gaps(start, stop, k, rough, work)
     for at in range(LEVEL, MORE + 1, LANES):
         store(table, at, as_float(load(rough, at), np.float64))
 
@@ -107,7 +127,7 @@ def _search(
     whole: _Whole, k: int, threshold: float, least: float, on_grid: bool, rough: bool, work: Work
 ) -> float:
     """The largest D seen, which is the maximum if that lies from `least` up to `threshold`."""
-    _, counts, gaps, table, _, spans = work
+    _, counts, gaps, table, _, spans, _ = work
     tolerance = TOLERANCE * (whole.gain + 1)
     base = len(spans) - LANES
     best = 0.0
@@ -126,7 +146,7 @@ def _search(
             if passes == 0 and table[MORE + LANES - 1] > 0:  # Some gaps are too short for it.
                 break
         else:
-            sweep(counts, gaps, start, stop, k, table)
+            sweep_gaps(start, stop, k, table, work)
         best = max(best, largest(load(table, MORE) - load(table, FEWER)))
         if best >= threshold or next_share == len(_SHARES):
             return best
@@ -165,22 +185,26 @@ def _settle(whole: _Whole, k: int, high: float, low: float, on_grid: bool, work:
 
 @inner
 def maximum(
-    padded: Floats, n: int, k: int, high: float, low: float, on_grid: bool, work: Work
+    padded: Floats, n: int, turn: float, k: int, high: float, low: float, on_grid: bool, work: Work
 ) -> float:
     """The maximum of D, or a value on the same side of both `low` and `high` unless they are NaN.
 
     The sample is `padded[MARGIN:][:n]`. With `on_grid`, only the fixed levels count.
+    On a circle, one `turn` counts this much: n, unless values have been left out.
     """
     # The grid is defined by the peak; the search only starts from it.
     peak = _peak_density(padded, n, 1 if on_grid or n > _SHORT_SAMPLE else _SHORT_STRIDE)
-    length = padded[MARGIN + n - 1] - padded[MARGIN]
+    gain, length = n - 1.0, padded[MARGIN + n - 1] - padded[MARGIN]
+    if work.circular:
+        gain, length = turn, 1.0
     exact = math.isnan(high)
     # Only values of D from `least` up are sought. A guess that was too high is lowered below.
     least = _USUAL_D * math.sqrt(n) if exact else low
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, work.marks, work.counts, work.gaps)
-        best = _settle(_Whole(size, n - 1.0, length, peak), k, high, least, on_grid, work)
+        size = close_turn(size, turn - (n - 1), work)
+        best = _settle(_Whole(size, gain, length, peak), k, high, least, on_grid, work)
         if not (exact and best < least):
             return best
         least = best
@@ -188,7 +212,7 @@ def maximum(
 
 @inner
 def maximum_of_cells(size: int, k: int, threshold: float, work: Work) -> float:
-    """The same for `size` cells that lie side by side, and are in `work` already."""
+    """The same for `size` cells that lie side by side, and are in `work`, closed."""
     counts, widths = work.counts, work.gaps
     total = length = 0.0
     for i in range(size):

@@ -59,3 +59,47 @@ def sweep(counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: np
     store(table, FEWER, first if k == 1 else load(table, last_layer + _BEST))
     store(table, LENGTH, first_length if k == 1 else load(table, last_layer + _BEST_LENGTH))
     store(table, MORE, top)
+
+
+@inner
+def sweep_around(
+    counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: np.ndarray
+) -> None:
+    """After `sweep`, on a circle: raise its totals to those whose last run wraps around."""
+    levels = load(table, LEVEL)
+    zero = levels * 0
+    end = k * _LAYER
+    for at in range(_LAYER, end, LANES):
+        store(table, at, zero)
+    # The head is the part of that run which lies at the start.
+    head_open = head_open_length = head = head_length = zero
+    first_open = first_open_length = first = first_length = top_open = zero
+    for i in range(start, stop):
+        gap = gaps[np.uintp(i)]
+        gain = counts[np.uintp(i)] - levels * gap
+        below, below_length = first, first_length
+        first_open_length = where(first_open > head, first_open_length, head_length) + gap
+        first_open = larger(first_open, head) + gain
+        first_length = where(first_open > first, first_open_length, first_length)
+        first = larger(first_open, first)
+        head_open, head_open_length = head_open + gain, head_open_length + gap
+        head_length = where(head_open > head, head_open_length, head_length)
+        head = larger(head_open, head)
+        at = _LAYER
+        while at < end:
+            opened = load(table, at + _OPENED)
+            length = where(opened > below, load(table, at + _OPEN_LENGTH), below_length) + gap
+            opened = larger(opened, below) + gain
+            below, below_length = load(table, at + _BEST), load(table, at + _BEST_LENGTH)
+            store(table, at + _OPENED, opened)
+            store(table, at + _OPEN_LENGTH, length)
+            store(table, at + _BEST, larger(opened, below))
+            store(table, at + _BEST_LENGTH, where(opened > below, length, below_length))
+            at += _LAYER
+        top_open = larger(top_open, below) + gain
+    last_layer = end - _LAYER
+    fewer = first_open if k == 1 else load(table, last_layer + _OPENED)
+    length = first_open_length if k == 1 else load(table, last_layer + _OPEN_LENGTH)
+    store(table, LENGTH, where(fewer > load(table, FEWER), length, load(table, LENGTH)))
+    store(table, FEWER, larger(fewer, load(table, FEWER)))
+    store(table, MORE, larger(top_open, load(table, MORE)))

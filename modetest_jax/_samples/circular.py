@@ -1,0 +1,116 @@
+"""Circular samples, unrolled onto the line.
+
+Each is cut at its deepest valley, and faces the way that its own values decide. However the data
+were rotated or reflected, the same row results, and what is fitted on the line is seldom cut
+through. Ties are read as on the line, after a first cut that suits them.
+"""
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+from modetest_jax._cells import circle
+from modetest_jax._cells.ruler import NUDGE, cell_of
+from modetest_jax._cells.spikes import Spikes
+from modetest_jax._cells.tally import Tally
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.blocks import Block
+from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.prepared import Prepared
+
+# Wrapping errs by this share of the largest value. Closer points are one, as 10.1 and 370.1 are,
+# but never if they are over the second share of the period apart.
+_ROUND_OFF, _MOST_ROUND_OFF = 2e-15, 1e-9
+_LONGEST_EDGES = 1 + 1e-6  # Turns.
+
+
+def cut_open(block: Block, period: float) -> tuple[Block, Floats]:
+    """With each row's values inside one turn; also how many turns they spanned."""
+    values = np.array(to_floats(block.values))
+    turns = np.full(len(values), np.nan)
+    if block.edges is not None:
+        _check_edges(block.edges, period)
+        return block, turns
+    for at, row in enumerate(values):
+        finite = np.isfinite(row)
+        counts = np.ones(len(row)) if block.counts is None else block.counts[at]
+        if counts[finite].any():
+            turns[at] = np.ptp(row[finite & (counts > 0)] / period)
+            row[finite] = _cut_row(row[finite], counts[finite], period)
+    return block._replace(values=values), turns
+
+
+def _check_edges(edges: Floats, period: float) -> None:
+    if edges[-1] - edges[0] > _LONGEST_EDGES * period:
+        raise ValueError(
+            f"edges span {edges[-1] - edges[0]:g}, which is more than period={period:g}; "
+            "add up the bins that coincide."
+        )
+
+
+def _cut_row(given: Floats, counts: Floats, period: float) -> Floats:
+    error = min(_ROUND_OFF * max(np.abs(given).max(), period), _MOST_ROUND_OFF * period)
+    points = circle.wrapped(given, period)
+    points[points > period - error] = 0
+    order = np.argsort(points)
+    is_new = np.diff(points[order], prepend=-np.inf) > error
+    tally = Tally(points[order], counts[order]).pooled(is_new)
+    points[order] = tally.values[is_new.cumsum() - 1]
+
+    values, counts = tally.keep(tally.counts > 0)
+    first = circle.seam(values, period) if counts.max() > 1 else None
+    if first is None:
+        first = circle.deepest_gap(values, values, counts, period)
+    return np.where(points < values[first], points + period, points)
+
+
+def settle(found: Prepared, period: float) -> None:
+    """Close each row's cells, make its last cut, and choose its direction."""
+    found.origin, found.direction = np.zeros(len(found.x)), np.ones(len(found.x))
+    for row in np.flatnonzero(found.status.usable).tolist():
+        found.origin[row], found.direction[row] = _settle_row(found, row, period)
+    for values in found.findings.spike_value, found.status.spike_values:
+        values[:] = circle.wrapped(values, period)
+
+
+def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]:
+    values = found.values(row)
+    counts = found.counts.get(row, np.ones(len(values)))
+    ruler = found.rulers.get(row)
+    if ruler is None:
+        cells = Tally(values, counts)
+        lows = highs = values
+    else:
+        ruler = circle.closed(ruler, values, period)
+        values = circle.wrapped(values, period, ruler.starts[0])
+        order = np.argsort(values, kind="stable")
+        cells = Tally(values[order], counts[order]).binned(ruler)
+        lows, widths = cell_of(ruler, cells.values)
+        highs = lows + widths
+        # A value on an edge must stay in its cell when it is mirrored.
+        own_lows, own_widths = cell_of(ruler, values)
+        values = np.clip(values, own_lows + NUDGE * own_widths, own_lows + (1 - NUDGE) * own_widths)
+        if row in found.counts:
+            values, counts = cells
+
+    first = circle.deepest_gap(lows, highs, cells.counts, period)
+    unrolled = np.append(cells.values[first:], cells.values[:first] + period)
+    direction = circle.direction_of(Tally(unrolled, np.roll(cells.counts, -first)), period)
+    origin = lows[first] if direction > 0 else -highs[first - 1]
+
+    values = circle.wrapped(direction * values, period, origin)
+    order = np.argsort(values, kind="stable")
+    if row in found.counts:
+        found.counts[row] = counts[order]
+    if row in found.spikes:
+        found.spikes[row] = _beside(found.spikes[row], direction, values, period)
+    if ruler is not None:
+        found.rulers[row] = circle.turned(ruler, direction, origin, period)
+    found.replace_values(row, values[order])
+    return origin, direction
+
+
+def _beside(spikes: Spikes, direction: float, values: Floats, period: float) -> Spikes:
+    """A spike in the gap that was cut goes to the nearer end of the other `values`."""
+    middle_of_gap = (values.max() - period + values.min()) / 2
+    moved = circle.wrapped(direction * spikes.values, period, middle_of_gap)
+    return take_rows(spikes._replace(values=moved), np.argsort(moved))
