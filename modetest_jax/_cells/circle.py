@@ -1,5 +1,7 @@
 """Where to cut a circle open, and how its cells close up."""
 
+import math
+
 import numpy as np
 
 from modetest_jax._arrays import Floats
@@ -11,6 +13,7 @@ _WIDEST_WINDOW = 0.65  # A valley is judged over up to n to this power of the va
 _FEWEST_FOR_SEAM = 4  # Distinct values.
 _MISFIT = 0.02  # Steps. A gap that is further from a whole number of them is not on the lattice.
 _ALIKE = 0.25  # Relative: gaps of one step, on a lattice that a second rounding has blurred.
+_DIGITS_OF_A_TURN = 14
 _WHOLE = 0.05  # A turn that is this near a whole number of cells has that number.
 
 
@@ -18,6 +21,13 @@ def wrapped(values: Floats, period: Floats | float, start: Floats | float = 0.0)
     """The same points, from `start` up to one period later."""
     offsets = np.mod(values - start, period)
     return start + np.where(offsets == period, 0, offsets)  # A tiny negative one rounds up.
+
+
+def rounded(values: Floats, period: float) -> Floats:
+    """`wrapped`, without the round-off that could leave a spike at 0 just short of a turn."""
+    digits = _DIGITS_OF_A_TURN - math.ceil(math.log10(period))
+    points = np.round(wrapped(values, period), digits)
+    return np.where(points >= np.round(period, digits), 0, points)
 
 
 def deepest_gap(lows: Floats, highs: Floats, counts: Floats, period: float) -> int:
@@ -99,8 +109,12 @@ def turned(ruler: Ruler, direction: float, origin: float, period: float) -> Rule
     return Ruler(np.append(origin, starts[order[1:]]), units[order])
 
 
-def direction_of(tally: Tally, period: float) -> float:
-    """1 or -1, such that a sample and its mirror image come out alike when multiplied by it."""
+def direction_of(tally: Tally, first: int, period: float) -> float:
+    """1 or -1, such that a sample and its mirror image come out alike when multiplied by it.
+
+    The circle is cut before the value `first`.
+    """
     values, counts = tally
-    offsets = (values - (values[0] + values[-1]) / 2) / period
+    offsets = wrapped(values - values[first], period) / period
+    offsets -= offsets.max() / 2
     return 1.0 if counts @ np.sin(offsets) >= 0 else -1.0  # A plain sum can be 0 on a lattice.

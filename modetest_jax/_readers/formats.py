@@ -57,7 +57,7 @@ def _binary(file: Opened, name: str, options: ReadOptions) -> Sheet | None:
 
 def _text(file: Opened, options: ReadOptions) -> Sheet:
     notes: list[str] = []
-    with contextlib.closing(Text(file.stream, file.head, options.encoding, notes)) as text:
+    with contextlib.closing(Text(file.stream, file.head, options, notes)) as text:
         return _table(text, file.head.removeprefix(codecs.BOM_UTF8), options, notes)
 
 

@@ -17,11 +17,12 @@ class ReadOptions:
     na: Sequence[str] = ()
     sheet: str | None = None
     layer: str | None = None
+    period: float | None = None
 
     def allow(self, kind: str, *allowed: str) -> None:
-        """Refuse the flags that cannot apply to this `kind` of file. `--na` applies to all."""
+        """Refuse the flags that cannot apply to this `kind` of file. Two apply to all."""
         for option in fields(self):
             value = getattr(self, option.name)
-            if option.name not in (*allowed, "na") and value != option.default:
+            if option.name not in (*allowed, "na", "period") and value != option.default:
                 flag = ("no-" if value is False else "") + option.name.replace("_", "-")
                 raise ValueError(f"--{flag} does not apply to {kind}; leave it out.")

@@ -4,7 +4,9 @@ import codecs
 import io
 from typing import BinaryIO
 
+from modetest_jax._readers import clock
 from modetest_jax._readers.limits import LONGEST_LINE
+from modetest_jax._readers.options import ReadOptions
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,8 +31,9 @@ class Text:
     """Reads on through a stream. Every line that it gives ends in one line feed."""
 
     def __init__(
-        self, stream: BinaryIO, head: bytes, encoding: str | None, notes: list[str]
+        self, stream: BinaryIO, head: bytes, options: ReadOptions, notes: list[str]
     ) -> None:
+        encoding, self._options = options.encoding, options
         self._encoding = encoding or _marked_encoding(head)
         self._notes = notes
         errors = "strict" if self._encoding else "surrogateescape"
@@ -53,6 +56,10 @@ class Text:
         except UnicodeError:
             raise ValueError(f"The file is not {self._encoding} text; pass --encoding.") from None
         text = self._cleaned("".join(parts))
+        if self._options.period == clock.HOURS_A_DAY:
+            given, text = text, clock.as_hours(text, self._options.decimal or ".")
+            if text != given and clock.NOTE not in self._notes:
+                self._notes.append(clock.NOTE)
         return text if text.endswith("\n") or not text else text + "\n"
 
     def _line(self) -> str:

@@ -1,6 +1,5 @@
 """The form in which samples travel between layers."""
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
@@ -8,15 +7,13 @@ from typing import TypeVar, cast
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._cells.circle import wrapped
+from modetest_jax._cells.circle import rounded
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._cells.spikes import Spikes
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 
 R = TypeVar("R")
-
-_DIGITS_OF_A_TURN = 14
 
 
 @dataclass(frozen=True)
@@ -110,11 +107,7 @@ class Batch:
     def rolled_up(self, values: Floats) -> Floats:
         """On a circle, the result of `in_data_units` as users know it: from 0 up to the period."""
         assert self.direction is not None
-        period = self.scale[0]
-        # Unrolling leaves round-off, which would put a spike at 0 just short of a whole turn.
-        digits = _DIGITS_OF_A_TURN - math.ceil(math.log10(period))
-        points = np.round(wrapped(self.direction[:, None] * values, period), digits)
-        return np.where(points >= np.round(period, digits), 0, points)
+        return rounded(self.direction[:, None] * values, self.scale[0])
 
     def checksum(self) -> Seeds:
         """(rows,): it changes, all but surely, if a sample does."""

@@ -5,6 +5,8 @@ were rotated or reflected, the same row results, and what is fitted on the line 
 through. Ties are read as on the line, after a first cut that suits them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from modetest_jax._arrays import Floats
@@ -23,20 +25,25 @@ _ROUND_OFF, _MOST_ROUND_OFF = 2e-15, 1e-9
 _LONGEST_EDGES = 1 + 1e-6  # Turns.
 
 
-def cut_open(block: Block, period: float) -> tuple[Block, Floats]:
-    """With each row's values inside one turn; also how many turns they spanned."""
+class Opened(NamedTuple):
+    block: Block  # Each row lies within one turn, and is multiplied by its direction.
+    direction: Floats
+    turns: Floats  # That each row spanned as it was given.
+
+
+def cut_open(block: Block, period: float) -> Opened:
     values = np.array(to_floats(block.values))
-    turns = np.full(len(values), np.nan)
+    out = Opened(block._replace(values=values), np.ones(len(values)), np.full(len(values), np.nan))
     if block.edges is not None:
         _check_edges(block.edges, period)
-        return block, turns
+        return out
     for at, row in enumerate(values):
         finite = np.isfinite(row)
         counts = np.ones(len(row)) if block.counts is None else block.counts[at]
         if counts[finite].any():
-            turns[at] = np.ptp(row[finite & (counts > 0)] / period)
-            row[finite] = _cut_row(row[finite], counts[finite], period)
-    return block._replace(values=values), turns
+            out.turns[at] = np.ptp(row[finite & (counts > 0)] / period)
+            row[finite], out.direction[at] = _cut_row(row[finite], counts[finite], period)
+    return out
 
 
 def _check_edges(edges: Floats, period: float) -> None:
@@ -47,7 +54,7 @@ def _check_edges(edges: Floats, period: float) -> None:
         )
 
 
-def _cut_row(given: Floats, counts: Floats, period: float) -> Floats:
+def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, float]:
     error = min(_ROUND_OFF * max(np.abs(given).max(), period), _MOST_ROUND_OFF * period)
     points = circle.wrapped(given, period)
     points[points > period - error] = 0
@@ -56,20 +63,28 @@ def _cut_row(given: Floats, counts: Floats, period: float) -> Floats:
     tally = Tally(points[order], counts[order]).pooled(is_new)
     points[order] = tally.values[is_new.cumsum() - 1]
 
-    values, counts = tally.keep(tally.counts > 0)
+    values, counts = tally = tally.keep(tally.counts > 0)
     first = circle.seam(values, period) if counts.max() > 1 else None
     if first is None:
         first = circle.deepest_gap(values, values, counts, period)
-    return np.where(points < values[first], points + period, points)
+    direction = circle.direction_of(tally, first, period)
+    return direction * np.where(points < values[first], points + period, points), direction
 
 
-def settle(found: Prepared, period: float) -> None:
-    """Close each row's cells, make its last cut, and choose its direction."""
-    found.origin, found.direction = np.zeros(len(found.x)), np.ones(len(found.x))
-    for row in np.flatnonzero(found.status.usable).tolist():
-        found.origin[row], found.direction[row] = _settle_row(found, row, period)
-    for values in found.findings.spike_value, found.status.spike_values:
-        values[:] = circle.wrapped(values, period)
+def settle(found: Prepared, opened: Opened, period: float) -> None:
+    """Close the cells of each row that has ties, and cut and face it again by those."""
+    findings, status = found.findings, found.status
+    found.origin, found.direction = found.x[:, 0].copy(), opened.direction.copy()
+    for row in np.flatnonzero(status.usable).tolist():
+        has_ties = found.n_distinct[row] < findings.n[row] or findings.spike_share[row] > 0
+        if has_ties or row in found.rulers:
+            found.origin[row], again = _settle_row(found, row, period)
+            found.direction[row] *= again
+
+    findings.turns[:] = opened.turns
+    findings.spike_value[:] = circle.rounded(opened.direction * findings.spike_value, period)
+    status.spike_values[:] = circle.rounded(opened.direction[:, None] * status.spike_values, period)
+    status.normalised[:] = status.in_normalised[:] = False  # Angles are no counts.
 
 
 def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]:
@@ -93,8 +108,7 @@ def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]
             values, counts = cells
 
     first = circle.deepest_gap(lows, highs, cells.counts, period)
-    unrolled = np.append(cells.values[first:], cells.values[:first] + period)
-    direction = circle.direction_of(Tally(unrolled, np.roll(cells.counts, -first)), period)
+    direction = circle.direction_of(cells, first, period)
     origin = lows[first] if direction > 0 else -highs[first - 1]
 
     values = circle.wrapped(direction * values, period, origin)

@@ -26,10 +26,9 @@ def _count(mask: Mask) -> Indices:
 def prepare(block: Block, cleaning: Cleaning) -> Prepared:
     if cleaning.period is None:
         return _on_the_line(block, cleaning)
-    cut_open, turns = circular.cut_open(block, cleaning.period)
-    found = _on_the_line(cut_open, cleaning)
-    found.findings.turns[:] = turns
-    circular.settle(found, cleaning.period)
+    opened = circular.cut_open(block, cleaning.period)
+    found = _on_the_line(opened.block, cleaning)
+    circular.settle(found, opened, cleaning.period)
     return found
 
 

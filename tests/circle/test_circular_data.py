@@ -164,6 +164,16 @@ def test_the_command(cli, rng, tmp_path):
     assert picture.stat().st_size > 10_000
 
 
+def test_the_command_reads_clock_times_as_hours(cli, rng):
+    minutes = (4 * headings(rng, 200, 0)).astype(int)
+    expected = mt.modetest(minutes / 60, period=24, rng=0).statistic
+    plain = [f"{minute // 60}:{minute % 60:02}" for minute in minutes]
+    halves = [f"{(m // 60 - 1) % 12 + 1}:{m % 60:02}:00 {'AP'[m // 720]}M" for m in minutes]
+    for times in plain, halves:
+        out = cli("\n".join(["time", *times]), "--period", "24")
+        assert out["statistic"] == pytest.approx(expected) and "as hours" in out["notes"][1]
+
+
 def test_the_models_have_their_modes_and_their_law(rng):
     assert [model.n_modes for model in CIRCULAR_MODELS.values()] == [1] * 7 + [2] * 4 + [3] * 2
     grid = np.linspace(0, 2 * math.pi, 2001)
