@@ -1,6 +1,6 @@
 """The critical bandwidth of the wrapped normal KDE, on a circle of length 1.
 
-The count of modes never rises with the bandwidth (Huckemann et al., 2016), so bisection finds it.
+The count of modes never rises with the bandwidth, so bisection finds it.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import count_on_grid
 from modetest_jax._runtime.programs import batched
 
-CELLS = 12  # To a bandwidth, at least. The grid then moves a critical one by about a millionth.
+CELLS = 12  # To a bandwidth, at least.
 FIRST_GRID = 512
 
 _PRECISION = 1e-7  # Relative.

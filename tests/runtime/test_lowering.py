@@ -56,6 +56,8 @@ def programs():
         test(calibration=Quantile(lambda u, x, k: u))
         test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
         test(method="HY", support=(-1.5, 1.5), n_resamples=99)
+        test(period=6)
+        mt.locate_modes(x, period=6)
         mt.count_modes(x, 0.5)
         mt.locate_modes(x, placement="mass")
         mt.null_density(x).pdf(x)
