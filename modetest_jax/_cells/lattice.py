@@ -16,6 +16,7 @@ _LEAST_ADJACENT = 0.3  # Adjacent pairs for each tied pair. With fewer, the step
 
 _SEARCH = 1.25  # A guess at a blurred lattice's frequency is right within this factor.
 _CYCLES, _TRIALS = 20, 300  # It is sought this far from the commonest value, at this many.
+_FREQUENCIES = np.geomspace(1 / _SEARCH, _SEARCH, _TRIALS)
 _ON_LATTICE = 0.95  # The share of the data that a blurred lattice must account for.
 _BLUR, _SLACK = 0.55, 0.05  # A value may miss it by this many fine steps, plus coarse ones.
 _LEAST_RATIO, _MOST_RATIO = 1.3, 200  # Of its step to the fine one. A slighter blur is harmless.
@@ -90,7 +91,7 @@ def blurred_lattice(tally: Tally) -> tuple[float, float] | None:
     low, high = tally.quantiles([0.2, 0.8])
     central = np.diff(tally.values[(tally.values >= low) & (tally.values <= high)])
     usual = np.sort(np.diff(tied))[len(tied) // 4]
-    for guess in central.mean() if len(central) else usual, usual:
+    for guess in dict.fromkeys([central.mean() if len(central) else usual, usual]):
         if not _LEAST_RATIO < guess / fine < _MOST_RATIO:
             continue
         step, point = _best_fit(tally, guess)
@@ -112,18 +113,21 @@ def _best_fit(tally: Tally, guess: float) -> tuple[float, float]:
     """Near `guess`, the period at which the values are most in phase, and where they peak."""
     offsets = (tally.values - tally.commonest) / guess
     near = np.abs(offsets) < _CYCLES
-    frequencies = np.geomspace(1 / _SEARCH, _SEARCH, _TRIALS)
-    waves = np.exp(2j * np.pi * frequencies[:, None] * offsets[near])
-    sums = (waves * tally.counts[near]).sum(1)
+    # NumPy's sines are vectorised only in float32, which is enough to start the fits below.
+    phases = (2 * np.pi * _FREQUENCIES[:, None] * offsets[near]).astype(np.float32)
+    counts = tally.counts[near].astype(np.float32)
+    sums = (np.cos(phases) * counts).sum(1) + 1j * (np.sin(phases) * counts).sum(1)
     best = np.abs(sums).argmax()
-    step = 1 / frequencies[best]
+    step = 1 / _FREQUENCIES[best]
     shift = step * np.angle(sums[best]) / (2 * np.pi)
 
     for reach in _CYCLES, 4 * _CYCLES, 100 * _CYCLES:
         used = offsets[np.abs(offsets) < reach]
         numbers = np.round((used - shift) / step)
-        if np.ptp(numbers) > 0:
-            step, shift = np.polyfit(numbers, used, 1)
+        centred = numbers - numbers.mean()
+        if centred.any():  # Least squares.
+            step = centred @ used / (centred @ centred)
+            shift = used.mean() - step * numbers.mean()
     return float(step * guess), tally.commonest + float(shift * guess)
 
 

@@ -28,7 +28,9 @@ _KERNEL_REACH = 4  # Cells.
 def tooth_span(tally: Tally, ruler: Ruler) -> float:
     """The widest stretch whose values one tooth has gathered; 0 if the counts are not rough."""
     cells = tally.binned(ruler)
-    if len(cells.values) < _FEWEST_CELLS:
+    # Five occupied cells hold at least as much as five that lie side by side.
+    may_be_judged = np.convolve(cells.counts, np.ones(5))[2:-2] >= 5 * _LEAST_COUNT
+    if may_be_judged.sum() < _FEWEST_CELLS:
         return 0.0
     lows, widths = cell_of(ruler, cells.values)
     counts, highs = cells.counts, lows + widths

@@ -48,7 +48,10 @@ def halfway_ruler(tally: Tally, irregular: bool) -> Ruler:
 
 def _close_gaps(tally: Tally) -> Mask:
     gaps = np.diff(tally.values)
-    local = np.median(sliding_window_view(np.pad(gaps, _WINDOW // 2, "reflect"), _WINDOW), axis=1)
+    half, last = _WINDOW // 2, len(gaps) - 1
+    windows = np.arange(len(gaps))[:, None] + np.arange(-half, half + 1)
+    reflected = last - np.abs(last - np.abs(windows))
+    local = np.sort(gaps[reflected])[:, half]
     return np.asarray(gaps < _CLOSE * local)
 
 

@@ -16,6 +16,7 @@ from modetest_jax._excess_mass.jax.sweep import Gaps, nodes_at, scan_chunk
 from modetest_jax._excess_mass.levels import BEYOND, CENTRAL_DENSITY, FIRST_LEVELS
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.chunks import map_rows
+from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._runtime.primitives import search_sorted
 from modetest_jax._runtime.programs import batched
 from modetest_jax._runtime.records import take_rows
@@ -26,7 +27,8 @@ R = TypeVar("R")
 @dataclass(frozen=True)
 class JaxCells:
     def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
-        return map_rows(task, lambda part: [part], rows, scan_chunk(width))
+        entries = 2 * width if on_accelerator() else width  # Each value takes memory for two.
+        return map_rows(task, lambda part: [part], rows, scan_chunk(entries))
 
     def bin(self, x: Values, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
         return CellRows(*bin_rows(x, n, take_rows(ruler, tests)))
