@@ -66,7 +66,8 @@ def test_places_wrap_around(placement, sign, rng):
 def test_heaped_values_may_be_reflected(rng):
     steps = rng.choice([1, 5, 10], (200, 8))
     x = np.round(headings(rng, 1600, 10, 100).reshape(200, 8) / steps) * steps
-    first, second = (mt.modetest(y, period=360, n_resamples=9, rng=0) for y in (x, 70 - x))
+    test = partial(mt.modetest, method="robust", period=360, n_resamples=9, rng=0)
+    first, second = test(x), test(70 - x)
     assert (first.resolution > 1).any()
     np.testing.assert_allclose(first.statistic, second.statistic)
 
@@ -84,7 +85,8 @@ def test_0_and_360_are_one_value(rng):
 def test_the_leap_day_is_no_valley(shift):
     """Even a million dates that are as flat as can be show no second mode."""
     days, counts = np.arange(1, 367), np.append(np.full(365, 4000), 1000)
-    result = mt.modetest(days + shift, counts=counts, period=365.25, n_resamples=9, rng=0)
+    test = partial(mt.modetest, calibration="taut-string", period=365.25, n_resamples=9, rng=0)
+    result = test(days + shift, counts=counts)
     assert (result.cells, result.statistic, result.pvalue) == ("rounded", 0, 1)
     assert result.resolution == pytest.approx(1)
 

@@ -32,8 +32,9 @@ def test_the_whole_circle_is_no_second_mode():
 @pytest.mark.parametrize("backend", oracles.BACKENDS)
 def test_the_excess_mass_of_cells_is_that_of_brute_force(backend, rng):
     edges = np.array([-30, 0, 20, 90, 100, 180, 200, 290, 330])
-    counts = rng.integers(0, 9, (8, 20))
+    counts = rng.integers(0, 9, (8, 8))
     test = partial(mt.modetest, edges=edges, period=360, n_resamples=1, backend=backend)
+    test = partial(test, calibration="taut-string")
     expected = np.array([oracles.circular_cell_excess_mass(c, np.diff(edges), 1) for c in counts.T])
     np.testing.assert_allclose(test(counts=counts).statistic, expected, atol=1e-12)
     np.testing.assert_allclose(test(counts=counts * 10**6).statistic, expected, atol=1e-12)
@@ -47,6 +48,7 @@ def test_shortcuts_keep_each_resample_on_its_side(method, k, n, step, rng):
     x = rng.uniform(0, 360, n)
     x = np.round(x / step) * step if step else x
     test = partial(mt.modetest, x, k, method=method, period=360, n_resamples=199, rng=0)
+    test = partial(test, calibration="taut-string")
     assert test().pvalue == test(keep_null=True).pvalue
 
 

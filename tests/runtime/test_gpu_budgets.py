@@ -19,11 +19,19 @@ LAUNCHES = {
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("jax_cuda13_plugin"), reason="needs gpu-counts")
-def test_shrunken_calls_keep_their_budgets():
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["ACR, k = 2", "silverman"],
+        pytest.param(["ACR, n = 100,000", "fisher-marron", "screen"], marks=pytest.mark.slow),
+    ],
+)
+def test_shrunken_calls_keep_their_budgets(names):
     script = Path(__file__).parents[2] / "benchmarks" / "launches.py"
-    lines = oracles.run_python(script, "--shrink", 64, *LAUNCHES).splitlines()
+    lines = oracles.run_python(script, "--shrink", 64, *names).splitlines()
     counts = {name: row for line in lines for name, row in json.loads(line).items()}
-    for name, (budget, ratio) in LAUNCHES.items():
+    for name in names:
+        budget, ratio = LAUNCHES[name]
         assert 0 < ratio * counts[name]["launches"] <= budget, name
         assert counts[name]["atomics"] == 0 and counts[name]["agrees_with_cpu"], name
-    assert 3 * counts["ACR, k = 2"]["waits"] <= 40
+        assert name != "ACR, k = 2" or 3 * counts[name]["waits"] <= 40

@@ -65,7 +65,10 @@ def sweep(counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: np
 def sweep_around(
     counts: Floats, gaps: Floats, start: int, stop: int, k: int, table: np.ndarray
 ) -> None:
-    """After `sweep`, on a circle: raise its totals to those whose last run wraps around."""
+    """After `sweep`, on a circle: raise its totals to those whose last run wraps around.
+
+    It repeats that loop, so that the line's does not pay for the head.
+    """
     levels = load(table, LEVEL)
     zero = levels * 0
     end = k * _LAYER
