@@ -10,10 +10,10 @@ from modetest_jax._excess_mass.numba import loops, scoring
 from modetest_jax._resampling.streams import splitmix
 
 
-def statistics(x, k, at, on_grid=False):
+def statistics(x, k, at):
     at = np.atleast_1d(at)
     rows = np.tile(np.sort(x) / np.ptp(x), (len(at), 1))
-    tests = scoring.Tests(np.full(len(at), len(x)), k, rows, on_grid=on_grid)
+    tests = scoring.Tests(np.full(len(at), len(x)), k, rows)
     return scoring.scores(tests, np.arange(len(at)), at)
 
 
@@ -38,16 +38,15 @@ def test_thinning_keeps_the_brute_force_value_and_its_side(k, rng):
             assert np.array_equal(statistics(x, k, at) >= at, expected >= at)
 
 
-@pytest.mark.parametrize("approximate", [False, True])
-def test_thinning_agrees_with_the_unthinned_search(approximate, rng):
+def test_the_string_agrees_with_the_search_over_levels(rng):
     samples = [lumpy(rng, n) for n in rng.integers(600, 1025, 32)]
     samples[0] = oracles.two_clusters(rng, 1000, 30)  # D is past the longest reach.
     samples[1] = stats.norm.ppf((np.arange(700) + rng.random(700)) / 700)  # D is under the guess.
     for k in (1, 2):
-        values = mt.excess_mass(samples, k, approximate=approximate, backend="jax")
+        values = mt.excess_mass(samples, k, backend="jax")
         for x, expected in zip(samples, values, strict=True):
             at = np.array([np.nan, expected - 1e-9, expected + 1e-9])
-            exact, under, over = statistics(x, k, at, approximate)
+            exact, under, over = statistics(x, k, at)
             assert exact == pytest.approx(expected, abs=1e-11)
             assert under >= at[1] and over < at[2]
 
@@ -81,7 +80,7 @@ def assert_sides_are_right(tests, count, rng):
 
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize("n", [17, 200, 1000])
-def test_kuipers_distance_and_float32_put_no_resample_on_the_wrong_side(n, k, rng):
+def test_kuipers_distance_puts_no_resample_on_the_wrong_side(n, k, rng):
     for x in rng.uniform(size=n), rng.standard_cauchy(n), lumpy(rng, n):
         assert_sides_are_right(null_tests(x, k), 200, rng)
     ruler = {"starts": np.array([[0.003]]), "units": np.array([[0.01]])}

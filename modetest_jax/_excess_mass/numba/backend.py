@@ -31,7 +31,6 @@ def _scores(
     k: int,
     at: Floats,
     by_cells: bool = False,
-    on_grid: bool = False,
     weights: Weights | None = None,
 ) -> Floats:
     """Of the rows in `part`, by the main loop. `weights` must have one basin."""
@@ -41,7 +40,7 @@ def _scores(
         by_test |= {"starts": batch.ruler.starts, "units": batch.ruler.units}
     if weights is not None:
         by_test |= {"levels": weights.levels[:, 0], "level_gains": weights.level_gains[:, 0]}
-    shared = scoring.Tests(batch.n, k, batch.x, on_grid=bool(on_grid), circular=batch.circular)
+    shared = scoring.Tests(batch.n, k, batch.x, circular=batch.circular)
     shared = shared._replace(**{name: _plain(values) for name, values in by_test.items()})  # type: ignore[arg-type]
 
     def of_samples(piece: Indices) -> Floats:
@@ -107,7 +106,18 @@ class NumbaBackend:
         return draw
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
-        return _scores(rows, rows.all, k, at, on_grid=on_grid)
+        masses = _scores(rows, rows.all, k, at)
+        # The grid never gives more, so only the rows that reach `at` need it.
+        reached = np.flatnonzero(~(masses < at) & on_grid)
+
+        def lowered(piece: Indices) -> Floats:
+            part = reached[piece]
+            n = rows.batch.n[rows.tests[part]]
+            return loops.on_the_grid(_plain(rows.x(part)), n, k, rows.batch.circular)
+
+        if len(reached):
+            masses[reached] = np.concatenate(map_pieces(lowered, len(reached), rows.width))
+        return masses
 
     def excess_mass_and_differences(
         self, rows: Rows, k: int, at: Floats, levels: Floats

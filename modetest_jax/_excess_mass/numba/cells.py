@@ -10,14 +10,8 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.numba.grouping import bin_row
-from modetest_jax._excess_mass.numba.search import (
-    Work,
-    close_turn,
-    maximum_of_cells,
-    new_work,
-    sweep_gaps,
-)
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE
+from modetest_jax._excess_mass.numba.scoring import Work, maximum_of_cells, new_work
+from modetest_jax._excess_mass.numba.sweep import close_turn, sweep
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
@@ -47,17 +41,17 @@ class NumbaCells:
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
         out = np.empty(len(cells.used))
-        _maxima(*_on_host(cells), k, threshold, _work_for(cells, k), out)
+        _maxima(*_on_host(cells), k, threshold, cells.circular, _work_for(cells, k), out)
         return out
 
     def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
         out = np.empty((len(cells.used), LANES))
-        _differences(*_on_host(cells), k, levels, _work_for(cells, k), out)
+        _differences(*_on_host(cells), levels, cells.circular, _work_for(cells, k), out)
         return out
 
 
 def _work_for(cells: CellRows, k: int) -> Work:
-    return new_work(cells.counts.shape[1] + 1, k, cells.circular)
+    return new_work(cells.counts.shape[1] // 2 + 1, k, cells.circular)
 
 
 @compiled
@@ -76,27 +70,41 @@ def _bin(
 
 
 @inner
-def _take_cells(counts: Floats, widths: Floats, size: int, work: Work) -> int:
+def _take_cells(counts: Floats, widths: Floats, size: int, work: Work) -> None:
     for i in range(size):
         work.counts[i], work.gaps[i] = counts[i], widths[i]
-    return close_turn(size, 0.0, work)
 
 
 @compiled
 def _maxima(
-    counts: Floats, widths: Floats, used: Indices, k: int, at: Floats, work: Work, out: Floats
+    counts: Floats,
+    widths: Floats,
+    used: Indices,
+    k: int,
+    at: Floats,
+    circular: bool,
+    work: Work,
+    out: Floats,
 ) -> None:
     for row in range(len(used)):
-        size = _take_cells(counts[row], widths[row], used[row], work)
-        out[row] = maximum_of_cells(size, k, at[row], work)
+        _take_cells(counts[row], widths[row], used[row], work)
+        out[row] = maximum_of_cells(used[row], k, at[row], circular, work)
 
 
 @compiled
 def _differences(
-    counts: Floats, widths: Floats, used: Indices, k: int, levels: Floats, work: Work, out: Floats
+    counts: Floats,
+    widths: Floats,
+    used: Indices,
+    levels: Floats,
+    circular: bool,
+    work: Work,
+    out: Floats,
 ) -> None:
     for row in range(len(used)):
-        size = _take_cells(counts[row], widths[row], used[row], work)
-        store(work.table, LEVEL, load(levels[row], 0))
-        sweep_gaps(0, size, k, work.table, work)
-        store(out[row], 0, load(work.table, MORE) - load(work.table, FEWER))
+        size = used[row]
+        _take_cells(counts[row], widths[row], size, work)
+        if circular:
+            size = close_turn(work.counts, work.gaps, size, 0.0)
+        added = sweep(work.counts, work.gaps, size, load(levels[row], 0), circular, work.table)
+        store(out[row], 0, added)

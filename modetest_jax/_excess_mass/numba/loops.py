@@ -6,12 +6,21 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._excess_mass.levels import (
+    BEYOND,
+    GRID_LEVELS,
+    PEAK_WINDOWS,
+    WINDOW_FACTOR,
+    WINDOW_POWER,
+)
 from modetest_jax._excess_mass.numba.draws import Space, new_space, take_table, to_quantiles
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE, new_table, sweep
+from modetest_jax._excess_mass.numba.sweep import close_turn, new_table, sweep
 from modetest_jax._excess_mass.numba.uniforms import all_uniforms
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled
 from modetest_jax._runtime.vectors import load, store
+
+_LEAST_WIDTH = 1e-290  # Keeps the peak density finite.
 
 
 def resamples(
@@ -71,11 +80,23 @@ def _between(x: Floats, n: Indices, ends: Floats, inside: Floats, sizes: Indices
         sizes[row] = max(stop - start, 2)
 
 
-def differences(x: Floats, n: Indices, k: int, levels: Floats) -> Floats:
+def on_the_grid(x: Floats, n: Indices, k: int, circular: bool) -> Floats:
+    """The excess mass over the fixed levels alone."""
+    window = np.minimum(n - 1, (WINDOW_FACTOR * n**WINDOW_POWER).astype(np.intp))[:, None]
+    first = np.arange(PEAK_WINDOWS) * (n[:, None] - 1 - window) // (PEAK_WINDOWS - 1)
+    widths = np.take_along_axis(x, first + window, 1) - np.take_along_axis(x, first, 1)
+    narrowest = np.where(widths > 0, widths, x[:, -1:] - x[:, :1]).min(1, keepdims=True)
+    peak = window / np.maximum(narrowest, _LEAST_WIDTH)
+    levels = np.minimum(np.append(GRID_LEVELS, np.inf) * peak, BEYOND)
+    halves = levels[:, :LANES].copy(), levels[:, LANES:].copy()
+    return np.asarray(np.max([differences(x, n, k, half, circular) for half in halves], (0, 2)))
+
+
+def differences(x: Floats, n: Indices, k: int, levels: Floats, circular: bool = False) -> Floats:
     """What interval k + 1 adds at each row's own `LANES` levels."""
     out = np.empty((len(x), LANES))
     counts, gaps = np.ones((2, x.shape[1]))
-    _differences(x, n, k, levels, counts, gaps, new_table(k), out)
+    _differences(x, n, levels, circular, counts, gaps, new_table(k), out)
     return out
 
 
@@ -83,16 +104,18 @@ def differences(x: Floats, n: Indices, k: int, levels: Floats) -> Floats:
 def _differences(
     x: Floats,
     n: Indices,
-    k: int,
     levels: Floats,
+    circular: bool,
     counts: Floats,
     gaps: Floats,
     table: Floats,
     out: Floats,
 ) -> None:
     for row in range(len(x)):
-        for i in range(n[row] - 1):
+        size = n[row] - 1
+        for i in range(size):
             gaps[i] = x[row, i + 1] - x[row, i]
-        store(table, LEVEL, load(levels[row], 0))
-        sweep(counts, gaps, 0, n[row] - 1, k, table)
-        store(out[row], 0, (1 + load(table, MORE) - load(table, FEWER)) / n[row])
+        if circular:
+            size = close_turn(counts, gaps, size, 1.0)
+        added = sweep(counts, gaps, size, load(levels[row], 0), circular, table)
+        store(out[row], 0, (1 + added) / n[row])

@@ -21,16 +21,10 @@ from modetest_jax._excess_mass.numba.grouping import (
     join_short_gaps,
     shares_below,
 )
-from modetest_jax._excess_mass.numba.search import (
-    Work,
-    close_turn,
-    maximum,
-    maximum_of_cells,
-    new_work,
-    sweep_gaps,
-)
-from modetest_jax._excess_mass.numba.sweep import FEWER, LEVEL, MORE
-from modetest_jax._excess_mass.numba.thinning import MARGIN
+from modetest_jax._excess_mass.numba.points import edges_of_cells, once_around
+from modetest_jax._excess_mass.numba.search import Hills, maximum, new_hills
+from modetest_jax._excess_mass.numba.sweep import close_turn, new_table, sweep
+from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
 from modetest_jax._excess_mass.numba.uniforms import (
     LONGEST_STRIDE,
     all_uniforms,
@@ -40,12 +34,14 @@ from modetest_jax._excess_mass.numba.uniforms import (
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.vectors import full, largest, load, store
+from modetest_jax._taut_string.funnel import COUNT, String, new_string
 
 _NONE, _NO_STREAMS = np.empty((0, 0)), np.empty(0, np.uint64)
 _FEWEST_FOR_STRIDES = 2**13
 _STRIDES_IN_D = 11  # The first stride is at most this share of the D to be reached.
 _SHORTEST_STRIDE, _STRIDE_RATIO = 4, 4
 _STRIDE_ERROR = 0.5  # In values: far more than seven digits can move D.
+_USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 _KUIPER_ERROR = 1e-4  # Relative. It covers the ripples of a tabulated density.
 
 
@@ -57,12 +53,28 @@ class Tests(NamedTuple):
     values: Floats  # The sorted samples, or with `cdf` the knots of their tables.
     cdf: Floats = _NONE
     has_k_modes: bool = False  # Each table has at most k.
-    on_grid: bool = False
     circular: bool = False
     starts: Floats = _NONE  # Of a ruler, to score the cells.
     units: Floats = _NONE
     levels: Floats = _NONE  # Increasing. The differences there also count, times `level_gains`.
     level_gains: Floats = _NONE
+
+
+class Work(NamedTuple):
+    marks: Marks
+    counts: Floats  # Of cells; or how many of the sample's gaps each of `gaps` stands for.
+    gaps: Floats
+    spare: Floats
+    table: Floats  # The sweep's.
+    string: String
+    hills: Hills
+
+
+def new_work(n: int, k: int, circular: bool) -> Work:
+    """For n values, or 2n cells. Memory that is never reached costs nothing."""
+    points = (2 * n + 4) * (1 + circular)
+    lists = np.empty((3, 2 * n + 2))
+    return Work(new_marks(n), *lists, new_table(k), new_string(points), new_hills(points))  # type: ignore[call-arg]
 
 
 def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAMS) -> Floats:
@@ -74,8 +86,7 @@ def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAM
     longest = int(tests.n[which].max())
     padded = np.empty(longest + 2 * MARGIN)
     padded[:MARGIN] = np.nan
-    entries = 2 * longest if len(tests.starts) else longest
-    space, work = new_space(longest, tests.cdf), new_work(entries + 2, tests.k, tests.circular)
+    space, work = new_space(longest, tests.cdf), new_work(longest, tests.k, tests.circular)
     _scores(tests, which, streams, at, space, work, padded, out)
     return out
 
@@ -93,7 +104,7 @@ def _scores(
 ) -> None:
     x = padded[MARGIN:]
     drawn, by_cells, weighted = len(streams) > 0, len(tests.starts) > 0, len(tests.levels) > 0
-    may_stride = drawn and not (by_cells or weighted or tests.on_grid)
+    may_stride = drawn and not (by_cells or weighted)
     guided, edges = False, 0
     for i in range(len(which)):
         test = which[i]
@@ -127,25 +138,54 @@ def _scores(
                 for j in range(size, size + MARGIN, LANES):
                     store(x, j, full(np.nan))
                 cells = _bin(tests, test, x, n, work) if by_cells else 0
-            if by_cells:
-                cells = close_turn(cells, 0.0, work)
             if weighted:
                 mass = _at_low_levels(tests, test, x, n, cells, work)
                 if is_under or mass >= wanted:
                     break
             if by_cells:
-                mass = max(maximum_of_cells(cells, tests.k, wanted, work), mass)
+                mass = max(maximum_of_cells(cells, tests.k, wanted, tests.circular, work), mass)
                 break
 
             error = _STRIDE_ERROR if stride > 1 else 0.0
             high = (wanted - 1 + error) / stride
             low = (wanted - 1 - error - (2 + tests.circular) * (stride - 1)) / stride
-            most = maximum(padded, size, n / stride, tests.k, high, low, tests.on_grid, work)
+            most = _of_values(padded, size, n / stride, tests, low, high, work)
             if stride == 1 or most >= high or most < low:
                 mass = max(1 + stride * most, mass)
                 break
             stride = stride // _STRIDE_RATIO if stride >= _STRIDE_RATIO * _SHORTEST_STRIDE else 1
         out[i] = mass / n
+
+
+@inner
+def _of_values(
+    padded: Floats, n: int, turn: float, tests: Tests, low: float, high: float, work: Work
+) -> float:
+    """`maximum` for `padded[MARGIN:][:n]`, which is exact if the limits are NaN.
+
+    On a circle, one `turn` counts this much: n, unless values have been left out.
+    """
+    exact = math.isnan(high)
+    least = _USUAL_D * math.sqrt(n) if exact else low
+    while True:
+        reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
+        size = thin(padded, n, reach, work.marks, work.string.points)
+        if tests.circular:
+            size = once_around(work.string.points, size, 1.0, turn)
+        best = maximum(work.string, size, tests.k, least, high, work.hills)
+        if best > 0 or least == 0 or not exact:
+            return best
+        least = least / 2 if least >= 2 else 0.0  # The guess was too high.
+
+
+@inner
+def maximum_of_cells(size: int, k: int, at: float, circular: bool, work: Work) -> float:
+    """`maximum` for the `size` cells in `work`, which is exact if `at` is NaN."""
+    points = work.string.points
+    size, unit = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
+    if circular:
+        size = once_around(points, size, 1 / unit, points[size - 1, COUNT])
+    return maximum(work.string, size, k, 0.0 if math.isnan(at) else at, at, work.hills)
 
 
 @inner
@@ -171,20 +211,19 @@ def _bin(tests: Tests, test: int, x: Floats, n: int, work: Work) -> int:
     starts, units = tests.starts[test], tests.units[test]
     if len(starts) == 1:
         return bin_evenly(x, n, starts[0], units[0], work.gaps, work.counts)
-    return bin_row(x[:n], starts, units, work.gaps[2 * n :], work.gaps, work.counts)
+    return bin_row(x[:n], starts, units, work.spare, work.gaps, work.counts)
 
 
 @inner
 def _at_low_levels(tests: Tests, test: int, x: Floats, n: int, cells: int, work: Work) -> float:
     """The largest weighted difference, in values. `cells` are in `work` already, if it has any."""
-    levels, table = tests.levels[test], work.table
-    entries = cells
+    levels, size = tests.levels[test], cells
     if cells == 0:
-        entries = join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
-        entries = close_turn(entries, 1.0, work)
-    store(table, LEVEL, load(levels, 0))
-    sweep_gaps(entries - entries, entries, tests.k, table, work)
-    added = load(table, MORE) - load(table, FEWER) + (0.0 if cells else 1.0)
+        size = join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
+    own = 0.0 if cells else 1.0  # A gap between values counts as one, and so does an interval.
+    if tests.circular:
+        size = close_turn(work.counts, work.gaps, size, own)
+    added = sweep(work.counts, work.gaps, size, load(levels, 0), tests.circular, work.table) + own
     return largest(added * load(tests.level_gains[test], 0))
 
 

@@ -1,0 +1,69 @@
+"""The points at which a taut string may bend: for cells, and once around a circle."""
+
+from modetest_jax._arrays import Floats
+from modetest_jax._runtime.loops import inner
+from modetest_jax._taut_string.funnel import CEILING, COUNT, FLOOR, PLACE, SIDE
+
+_NARROWER = 0.75
+
+
+@inner
+def put(points: Floats, at: int, place: float, count: float, side: float) -> None:
+    points[at, PLACE], points[at, COUNT], points[at, SIDE] = place, count, side
+
+
+@inner
+def edges_of_cells(
+    counts: Floats, widths: Floats, size: int, places: Floats, points: Floats
+) -> tuple[int, float]:
+    """Write the edges at which the density rises or falls. Returns their number and their unit.
+
+    Places are measured from a narrow cell near the middle, in its width. That keeps even cells
+    exact, and wide ones from swamping the rest.
+    """
+    middle = size // 2
+    for i in range(size // 2, size + size // 2):
+        cell = i if i < size else i - size
+        if 0 < widths[cell] < _NARROWER * widths[middle]:
+            middle = cell
+    unit = widths[middle]
+    places[middle] = place = 0.0
+    for i in range(middle - 1, -1, -1):
+        places[i] = place = place - widths[i] / unit
+    place = 0.0
+    for i in range(middle, size):
+        places[i + 1] = place = place + widths[i] / unit
+
+    put(points, 0, places[0], 0.0, CEILING)
+    put(points, 1, places[0], 0.0, FLOOR)
+    found, below = 2, 0.0
+    for i in range(1, size):
+        below += counts[i - 1]
+        rise = counts[i] * widths[i - 1] - counts[i - 1] * widths[i]
+        put(points, found, places[i], below, CEILING if rise > 0 else FLOOR)
+        found += rise != 0  # Cheaper than a branch that cannot be foreseen.
+    total = below + counts[size - 1]
+    put(points, found, places[size], total, CEILING)
+    put(points, found + 1, places[size], total, FLOOR)
+    return found + 2, unit
+
+
+@inner
+def once_around(points: Floats, size: int, length: float, total: float) -> int:
+    """On a circle, go from a point that every string touches to its copy a turn later.
+
+    That is the one farthest above a uniform law. Returns the new number of points.
+    """
+    length = max(length, points[size - 1, PLACE] - points[0, PLACE])
+    first, farthest = 0, -float("inf")
+    for i in range(size):
+        ahead = points[i, COUNT] * length - points[i, PLACE] * total
+        if points[i, SIDE] < 0 and ahead > farthest:
+            first, farthest = i, ahead
+    last = points[size - 1, PLACE]
+    for i in range(first + 1):
+        place = max(points[i, PLACE] + length, last)
+        put(points, size + i, place, points[i, COUNT] + total, points[i, SIDE])
+    for i in range(size + 1):
+        put(points, i, points[first + i, PLACE], points[first + i, COUNT], points[first + i, SIDE])
+    return size + 1
