@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Mask
+from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells.ruler import Ruler, even
+from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
 
 _TALLEST = 8  # Values, whose distances are the periods tried.
@@ -71,26 +72,62 @@ def _on(comb: _Comb, tally: Tally, step: float) -> Mask:
     return np.asarray(np.abs(cycles - np.round(cycles)) < max(_ON_TOOTH, step / comb.period / 4))
 
 
+class _Candidates(NamedTuple):
+    """(rows, combs), with NaN for none."""
+
+    periods: Floats
+    teeth: Floats
+    errors: Floats  # Standard errors by which the teeth pass their fair share.
+    on_combs: Mask  # (entries, combs)
+
+
+def _candidates(tallies: Tallies, step: Floats) -> _Candidates:
+    values, counts, row, size = tallies
+    by_count = np.lexsort((-counts, row))
+    rank = np.empty(len(row), np.intp)
+    rank[by_count] = np.arange(len(row)) - tallies.starts[row]
+    n_tied = tallies.total(counts > 1)[row]
+    tried = (counts > 1) & (n_tied >= _FEWEST_TEETH)
+    tallest = np.full((size, _TALLEST), np.nan)
+    top = tried & (rank < _TALLEST)
+    tallest[row[top], rank[top]] = values[top]
+    usual = tallies.keep(tried & (rank < np.maximum(_TALLEST, n_tied // 4))).lower_quartile_gap()
+    taller, shorter = np.triu_indices(_TALLEST, 1)
+    periods = np.column_stack([np.abs(tallest[:, taller] - tallest[:, shorter]), usual])
+    teeth = tallest[:, np.append(taller, 0)]
+    fine = step[:, None]
+    periods = np.where(fine > 0, np.round(periods / fine) * fine, periods)
+
+    cycles = (values[:, None] - teeth[row]) / periods[row]
+    fair = np.clip(fine / periods, 2 * _ON_TOOTH, 1)
+    on_combs = np.abs(cycles - np.round(cycles)) < np.maximum(_ON_TOOTH, fair / 4)[row]
+    n = tallies.n[:, None]
+    surplus = _over_teeth(tallies, on_combs, counts) - n * fair
+    errors = surplus / np.sqrt(n * fair * (1 - fair) + _CHANCE_TIES)
+    return _Candidates(periods, teeth, errors, on_combs)
+
+
+def _over_teeth(tallies: Tallies, on_combs: Mask, terms: Floats | Mask) -> Floats:
+    """(rows, combs): the total of `terms` on each."""
+    entry, comb = np.nonzero(on_combs)
+    combs = on_combs.shape[1]
+    totals = np.bincount(tallies.row[entry] * combs + comb, terms[entry], tallies.size * combs)
+    return totals.reshape(-1, combs).astype(float)
+
+
+def may_be_heaped(tallies: Tallies, step: Floats, beside: Floats) -> Mask:
+    """True wherever `find_heaping` finds any; `beside` is the mean count one step from each."""
+    _, _, errors, on_combs = _candidates(tallies, step)
+    counts = tallies.counts
+    terms = counts, counts - beside, (counts > beside) & (counts > 1)
+    total, excess, standing = (_over_teeth(tallies, on_combs, term) for term in terms)
+    stands_out = (errors >= _OVER_SHARE) & (excess >= _OVER_NEIGHBOURS_IF_ROUND * np.sqrt(total))
+    return np.asarray((stands_out & (standing >= _FEWEST_TEETH)).any(1))
+
+
 def _first_comb(tally: Tally, step: float) -> _Comb | None:
     """The comb that stands out most, among those that are proved."""
-    by_count = np.argsort(-tally.counts, kind="stable")
-    by_count = by_count[tally.counts[by_count] > 1]
-    if len(by_count) < _FEWEST_TEETH:
-        return None
-    tallest = tally.values[by_count[:_TALLEST]]
-    taller, shorter = np.triu_indices(len(tallest), 1)
-    upper = np.sort(tally.values[by_count[: max(_TALLEST, len(by_count) // 4)]])
-    usual = np.sort(np.diff(upper))[len(upper) // 4]
-    periods = np.append(np.abs(tallest[taller] - tallest[shorter]), usual)
-    teeth = np.append(tallest[taller], tallest[0])
-    if step > 0:
-        periods = np.round(periods / step) * step
-
-    cycles = (tally.values - teeth[:, None]) / periods[:, None]
-    fair = np.clip(step / periods, 2 * _ON_TOOTH, 1)
-    on_combs = np.abs(cycles - np.round(cycles)) < np.maximum(_ON_TOOTH, fair / 4)[:, None]
-    surplus = (on_combs * tally.counts).sum(1) - tally.n * fair
-    errors = surplus / np.sqrt(tally.n * fair * (1 - fair) + _CHANCE_TIES)
+    (periods,), (teeth,), (errors,), on_combs = _candidates(Tallies.of_one(tally), np.array([step]))
     _, distinct = np.unique(-errors, return_index=True)  # Many pairs give the same comb.
     for best in distinct[:_MOST_TRIED]:
         if not errors[best] >= _OVER_SHARE:
@@ -98,7 +135,7 @@ def _first_comb(tally: Tally, step: float) -> _Comb | None:
         comb = _Comb(float(periods[best]), float(teeth[best]))
         if not (comb.period > _LEAST_PERIOD * step and _has_many_teeth(comb, tally, step)):
             continue
-        tall = tally.counts[on_combs[best]].sum() > _TALL * _shoulder(comb, tally, step)
+        tall = tally.counts[on_combs[:, best]].sum() > _TALL * _shoulder(comb, tally, step)
         needed = _OVER_NEIGHBOURS_IF_ROUND if tall and _is_round(comb) else _OVER_NEIGHBOURS
         if _contrast(comb, tally, step) >= needed and _leaves_few_teeth(comb, tally, step):
             return comb

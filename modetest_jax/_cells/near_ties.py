@@ -4,6 +4,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._cells.lattice import exact_step
+from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
 
 # Noise shows as a jump in the sizes of the gaps. A jump this large is enough where the groups
@@ -21,6 +22,13 @@ def may_have_near_ties(x: Floats, n: Indices) -> Mask:
         usual_gap = (x[rows, 3 * n // 4] - x[rows, n // 4]) / np.maximum(n / 2, 1)
         tiny = np.diff(x) < usual_gap[:, None] / _JUMP
     return np.asarray(np.count_nonzero(tiny, axis=1) > _SUSPECT_SHARE * n)
+
+
+def may_have_noise(tallies: Tallies, step: Floats) -> Mask:
+    """True wherever `without_noise` would change a tally that lies on a lattice."""
+    gaps = tallies.gaps
+    far = np.isfinite(gaps) & (gaps >= _JUMP_AMONG_TIES * step[tallies.row])
+    return tallies.total(far) >= _FEWEST_GROUPS - 1
 
 
 def without_noise(tally: Tally) -> Tally:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells import lattice, runs, spikes
+from modetest_jax._cells.reading import lumps_may_matter
+from modetest_jax._cells.tallies import Tallies
 
 _MOST_STEPS = 1e6  # A finer lattice may be that of round-off.
 _ERROR = 1e-6  # Steps.
@@ -31,12 +33,11 @@ def find_plain(x: Floats, first: Mask, given: Floats) -> Plain:
     values, starts = x[row, column], np.flatnonzero(column == 0)
     is_last = np.append(column[1:] == 0, True)
     counts = (np.where(is_last, n[row], np.roll(column, -1)) - column).astype(float)
-
-    def by_row(terms: Floats | Indices | Mask) -> Floats:
-        return np.bincount(row, terms, size).astype(float)
+    tallies = Tallies(values, counts, row, size)
+    by_row = tallies.total
 
     with np.errstate(all="ignore"):  # A constant row has no gap, and is left as doubtful.
-        gaps = np.where(is_last, np.inf, np.roll(values, -1) - values)
+        gaps = tallies.gaps
         offsets = values - values[starts][row]
         steps = np.round(offsets[is_last] / np.minimum.reduceat(gaps, starts))
         step = offsets[is_last] / steps
@@ -52,16 +53,19 @@ def find_plain(x: Floats, first: Mask, given: Floats) -> Plain:
         two_apart = by_row(
             with_next * (ahead == 2) + with_second * (ahead + np.roll(ahead, -1) == 2)
         )
-        tied_pairs = by_row(counts * (counts - 1.0))
+        tied_pairs = tallies.tied_pairs
         lumpy = lattice.is_lumpy(tied_pairs, adjacent, two_apart)
-    n_cells = by_row(np.ones(len(row)))
+    n_cells = tallies.lengths
     few = (n_cells <= _FEW_CELLS) & (n_cells == steps + 1)
 
     has_spike = spikes.may_have_spikes(values, counts, row, size)
-    most = np.maximum.reduceat(counts, starts)
-    commonest = np.minimum.reduceat(np.where(counts == most[row], values, np.inf), starts)
+    most, commonest = tallies.most, tallies.commonest
 
     repeats = np.sum((given[:, 1:] == given[:, :-1]) & (given[:, 1:] != commonest[:, None]), axis=1)
     has_runs = runs.too_many_repeats(repeats, tied_pairs - most * (most - 1.0), n - most, n)
-    smooth = few | ~(lumpy | has_spike)
-    return Plain(on_lattice & smooth & ~has_runs & (n_cells >= _FEWEST_CELLS), step, commonest)
+    is_plain = on_lattice & (few | ~has_spike) & ~has_runs & (n_cells >= _FEWEST_CELLS)
+    doubtful = is_plain & lumpy & ~few
+    if doubtful.any():
+        with np.errstate(all="ignore"):
+            is_plain[doubtful] = ~lumps_may_matter(tallies.take(doubtful), step[doubtful])
+    return Plain(is_plain, step, commonest)

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells import lattice, spikes, uneven
-from modetest_jax._cells.heaps import find_heaping
-from modetest_jax._cells.near_ties import without_noise
-from modetest_jax._cells.roughness import smoothed, tooth_span
+from modetest_jax._cells.blurred import blurred_lattice, blurred_lattices
+from modetest_jax._cells.heaps import find_heaping, may_be_heaped
+from modetest_jax._cells.near_ties import may_have_noise, without_noise
+from modetest_jax._cells.roughness import may_have_teeth, smoothed, tooth_span
 from modetest_jax._cells.ruler import Ruler, cell_of, even, from_edges
+from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
 
 # Tied partners a value: from the first, ties on no even lattice get cells; and from the second,
@@ -114,7 +116,7 @@ def _cells_for_lumps(tally: Tally, step: float) -> Cells:
     """For values that are tied more often than a lattice of this `step`, if any, explains."""
     partners = tally.tied_pairs / tally.n
     if not lattice.spacing_grows(tally):
-        if partners >= _MATERIAL and (wider := lattice.blurred_lattice(tally)):
+        if partners >= _MATERIAL and (wider := blurred_lattice(tally)):
             return Cells(tally, Kind.ROUNDED, even(*wider))
         if heaping := find_heaping(tally, step):
             kind = Kind.ROUNDED if heaping.share >= _MOSTLY_ON_TEETH else Kind.HEAPED
@@ -128,3 +130,17 @@ def _cells_for_lumps(tally: Tally, step: float) -> Cells:
     if partners < (_MATERIAL if continuous else _NOTICEABLE):
         return Cells(tally)
     return Cells(tally, Kind.UNEVEN, uneven.halfway_ruler(tally, continuous))
+
+
+def lumps_may_matter(tallies: Tallies, step: Floats) -> Mask:
+    """For many tallies on lattices: true wherever `read_ties` would not keep that `step`.
+
+    Spikes apart, it has a quick form of each test above.
+    """
+    around = tallies.around(step, 2)
+    below, above = around[1], around[3]
+    matter = may_have_noise(tallies, step) | lattice.may_be_too_fine(tallies, below, above)
+    matter |= may_be_heaped(tallies, step, (below + above) / 2) | may_have_teeth(tallies, around)
+    material = tallies.tied_pairs >= _MATERIAL * tallies.n
+    blurred = ~np.isnan(blurred_lattices(tallies, step)[0])
+    return matter | (material & (blurred | uneven.may_be_tied_alike(tallies, step)))

@@ -4,6 +4,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells.ruler import NUDGE, Ruler, cell_of, even
+from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
 
 _LEAST_COUNT = 3  # On average over a cell and four neighbours. Sparser ones say nothing.
@@ -34,7 +35,7 @@ def tooth_span(tally: Tally, ruler: Ruler) -> float:
         return 0.0
     lows, widths = cell_of(ruler, cells.values)
     counts, highs = cells.counts, lows + widths
-    teeth = np.flatnonzero(_teeth(cells, ruler))
+    teeth = np.flatnonzero(_teeth(Tallies.of_one(cells), *_neighbourhoods(cells, ruler)))
     if len(teeth) == 0:
         return 0.0
     teeth = teeth[counts[teeth] >= _LESSER * counts[teeth].max()]
@@ -50,12 +51,16 @@ def tooth_span(tally: Tally, ruler: Ruler) -> float:
     return float(np.max(counts[teeth] / density))
 
 
-def _teeth(cells: Tally, ruler: Ruler) -> Mask:
+def may_have_teeth(tallies: Tallies, around: Floats) -> Mask:
+    """True wherever `tooth_span` is not 0 on a lattice; `around` is as `_neighbourhoods` gives."""
+    return tallies.total(_teeth(tallies, around, np.ones_like(around))) > 0
+
+
+def _teeth(cells: Tallies, counts: Floats, widths: Floats) -> Mask:
     """Cells that stand above the parabola through four neighbours, if that is beyond chance.
 
     It takes many of them, or one that has emptied the cells on both its sides.
     """
-    counts, widths = _neighbourhoods(cells, ruler)
     heights = counts / widths
     level = counts.sum(0) / widths.sum(0)
     noise = level / widths + (_HARMLESS * level) ** 2
@@ -66,18 +71,19 @@ def _teeth(cells: Tally, ruler: Ruler) -> Mask:
 
     own, near, far = heights[2], heights[[1, 3]].mean(0), heights[[0, 4]].mean(0)
     narrow = (own > near) & (near - far < _SHOULDER * (own - near))
-    low, high = cells.quantiles(_BULK)
-    judged = (counts.mean(0) >= _LEAST_COUNT) & (cells.values >= low) & (cells.values <= high)
-    judged[:2] = judged[-2:] = False  # A cliff is no tooth.
+    judged = (counts.mean(0) >= _LEAST_COUNT) & cells.between(*_BULK)
+    rank = np.arange(len(cells.row)) - cells.starts[cells.row]
+    judged &= (rank >= 2) & (rank < cells.lengths[cells.row] - 2)  # A cliff is no tooth.
     tallness = np.clip(errors([1, -4, 6, -4, 1]), 0, _LARGEST_TOOTH) * (narrow & judged)
-    teeth = tallness > _TOOTH
+    teeth, n_judged = tallness > _TOOTH, cells.total(judged)
 
-    chance = _CHANCE_MEAN * judged.sum() + _PROOF * _CHANCE_SD * np.sqrt(judged.sum())
-    many = teeth.sum() >= _FEWEST_TEETH and (tallness**2).sum() > chance
+    chance = _CHANCE_MEAN * n_judged + _PROOF * _CHANCE_SD * np.sqrt(n_judged)
+    many = (cells.total(teeth) >= _FEWEST_TEETH) & (cells.total(tallness**2) > chance)
     emptied = (heights[[1, 3]] < _EMPTIED * np.minimum(own, far)).all(0)
     emptied &= errors([1, -1, 0, -1, 1]) > _VOID
-    hollowed = (emptied & (tallness > _VOID) & (counts[2] >= _LESSER * counts[2].max())).any()
-    return teeth & ((many or hollowed) and judged.sum() >= _FEWEST_CELLS)
+    tall = (tallness > _VOID) & (counts[2] >= _LESSER * cells.most[cells.row])
+    hollowed = cells.total(emptied & tall) > 0
+    return teeth & ((many | hollowed) & (n_judged >= _FEWEST_CELLS))[cells.row]
 
 
 def _neighbourhoods(cells: Tally, ruler: Ruler) -> tuple[Floats, Floats]:

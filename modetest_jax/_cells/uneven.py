@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from modetest_jax._arrays import Mask
+from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells.ruler import Ruler
+from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
 
 _HOLE = 3  # A gap this many times each of its two neighbours on either side is left empty.
@@ -73,3 +74,13 @@ def is_tied_alike_throughout(tally: Tally) -> bool:
     if_alike = len(outer) * extra[tail:-tail].mean()
     if_rounded = _ROUNDED_TAIL_TIES * if_alike
     return bool(outer.sum() > max(_TAIL_TIES * if_alike, if_rounded + _PROOF * if_rounded**0.5))
+
+
+def may_be_tied_alike(tallies: Tallies, step: Floats) -> Mask:
+    """True wherever that is on a lattice, where a gap is close only among many wide ones."""
+    lengths = tallies.lengths
+    rank = np.arange(len(tallies.row)) - tallies.starts[tallies.row]
+    outer = ((_TAIL * lengths).astype(np.intp) - _WINDOW // 2)[tallies.row]
+    central = (rank >= outer) & (rank < lengths[tallies.row] - 1 - outer)
+    wide = np.round(tallies.gaps / step[tallies.row]) * _CLOSE >= 1
+    return (lengths > _FEWEST_TO_JUDGE) & (tallies.total(central & wide) > _WINDOW // 2)

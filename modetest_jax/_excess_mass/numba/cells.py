@@ -10,7 +10,7 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.numba.grouping import bin_row
-from modetest_jax._excess_mass.numba.scoring import Work, maximum_of_cells, new_work
+from modetest_jax._excess_mass.numba.maxima import Work, maximum_of_cells, new_work
 from modetest_jax._excess_mass.numba.sweep import close_turn, sweep
 from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.devices import LANES
@@ -41,12 +41,12 @@ class NumbaCells:
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
         out = np.empty(len(cells.used))
-        _maxima(*_on_host(cells), k, threshold, cells.circular, _work_for(cells, k), out)
+        _maxima(*_on_host(cells), threshold, _work_for(cells, k), out)
         return out
 
     def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
         out = np.empty((len(cells.used), LANES))
-        _differences(*_on_host(cells), levels, cells.circular, _work_for(cells, k), out)
+        _differences(*_on_host(cells), levels, _work_for(cells, k), out)
         return out
 
 
@@ -80,15 +80,13 @@ def _maxima(
     counts: Floats,
     widths: Floats,
     used: Indices,
-    k: int,
     at: Floats,
-    circular: bool,
     work: Work,
     out: Floats,
 ) -> None:
     for row in range(len(used)):
         _take_cells(counts[row], widths[row], used[row], work)
-        out[row] = maximum_of_cells(used[row], k, at[row], circular, work)
+        out[row] = maximum_of_cells(used[row], at[row], work)
 
 
 @compiled
@@ -97,14 +95,13 @@ def _differences(
     widths: Floats,
     used: Indices,
     levels: Floats,
-    circular: bool,
     work: Work,
     out: Floats,
 ) -> None:
     for row in range(len(used)):
         size = used[row]
         _take_cells(counts[row], widths[row], size, work)
-        if circular:
+        if work.circular:
             size = close_turn(work.counts, work.gaps, size, 0.0)
-        added = sweep(work.counts, work.gaps, size, load(levels[row], 0), circular, work.table)
+        added = sweep(work.counts, work.gaps, size, load(levels[row], 0), work.circular, work.table)
         store(out[row], 0, added)

@@ -39,11 +39,15 @@ def bin_row(
 
 
 @inner
-def bin_evenly(x: Floats, n: int, start: float, unit: float, widths: Floats, counts: Floats) -> int:
-    """The same for cells of one width. `x` is followed by NaNs, and becomes the cells' numbers."""
+def to_cell_numbers(x: Floats, n: int, start: float, unit: float) -> None:
     per_unit = 1 / unit
     for i in range(n):
         x[i] = np.floor((x[i] - start) * per_unit)
+
+
+@inner
+def bin_numbers(x: Floats, n: int, unit: float, widths: Floats, counts: Floats) -> int:
+    """As `bin_row`, from the numbers of even cells, which are followed by NaNs."""
     size, previous = np.uintp(0), -1
     for word in range(0, n, _WORD):
         ends = 0

@@ -15,16 +15,21 @@ import numpy as np
 from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._excess_mass.numba.draws import Space, new_space, take_table, to_quantiles
 from modetest_jax._excess_mass.numba.grouping import (
-    bin_evenly,
+    bin_numbers,
     bin_row,
     bin_uniforms,
     join_short_gaps,
     shares_below,
+    to_cell_numbers,
 )
-from modetest_jax._excess_mass.numba.points import edges_of_cells, once_around
-from modetest_jax._excess_mass.numba.search import Hills, maximum, new_hills
-from modetest_jax._excess_mass.numba.sweep import close_turn, new_table, sweep
-from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, MARGIN, Marks, new_marks, thin
+from modetest_jax._excess_mass.numba.maxima import (
+    Work,
+    maximum_of_cells,
+    maximum_of_values,
+    new_work,
+)
+from modetest_jax._excess_mass.numba.sweep import close_turn, sweep
+from modetest_jax._excess_mass.numba.thinning import MARGIN
 from modetest_jax._excess_mass.numba.uniforms import (
     LONGEST_STRIDE,
     all_uniforms,
@@ -34,14 +39,12 @@ from modetest_jax._excess_mass.numba.uniforms import (
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.vectors import full, largest, load, store
-from modetest_jax._taut_string.funnel import COUNT, String, new_string
 
 _NONE, _NO_STREAMS = np.empty((0, 0)), np.empty(0, np.uint64)
 _FEWEST_FOR_STRIDES = 2**13
 _STRIDES_IN_D = 11  # The first stride is at most this share of the D to be reached.
 _SHORTEST_STRIDE, _STRIDE_RATIO = 4, 4
 _STRIDE_ERROR = 0.5  # In values: far more than seven digits can move D.
-_USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 _KUIPER_ERROR = 1e-4  # Relative. It covers the ripples of a tabulated density.
 
 
@@ -58,23 +61,6 @@ class Tests(NamedTuple):
     units: Floats = _NONE
     levels: Floats = _NONE  # Increasing. The differences there also count, times `level_gains`.
     level_gains: Floats = _NONE
-
-
-class Work(NamedTuple):
-    marks: Marks
-    counts: Floats  # Of cells; or how many of the sample's gaps each of `gaps` stands for.
-    gaps: Floats
-    spare: Floats
-    table: Floats  # The sweep's.
-    string: String
-    hills: Hills
-
-
-def new_work(n: int, k: int, circular: bool) -> Work:
-    """For n values, or 2n cells. Memory that is never reached costs nothing."""
-    points = (2 * n + 4) * (1 + circular)
-    lists = np.empty((3, 2 * n + 2))
-    return Work(new_marks(n), *lists, new_table(k), new_string(points), new_hills(points))  # type: ignore[call-arg]
 
 
 def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAMS) -> Floats:
@@ -113,6 +99,7 @@ def _scores(
         if drawn and (i == 0 or test != which[i - 1]):
             edges = _few_edges(tests, test, space)
             guided = edges == 0 and take_table(values, tests.cdf[test], n, space)
+        unit = tests.units[test, 0] if by_cells and tests.units.shape[1] == 1 else 0.0
         stride = _first_stride(n, wanted) if may_stride else 1
         while True:
             size, scale, is_under = n // stride, 0.0, False
@@ -129,72 +116,51 @@ def _scores(
             if is_under and not weighted:
                 break
 
+            cells = 0  # How many are listed in `work`.
             if edges:
-                shares, unit = space.shares[:edges], tests.units[test, 0]
-                cells = bin_uniforms(x, n, scale, shares, unit, work.gaps, work.counts)
+                cells = bin_uniforms(
+                    x, n, scale, space.shares[:edges], unit, work.gaps, work.counts
+                )
             else:
                 if drawn:
                     to_quantiles(x, size, scale, values, tests.cdf[test], guided, space)
                 for j in range(size, size + MARGIN, LANES):
                     store(x, j, full(np.nan))
-                cells = _bin(tests, test, x, n, work) if by_cells else 0
+                if unit > 0:
+                    to_cell_numbers(x, n, tests.starts[test, 0], unit)
+                    cells = bin_numbers(x, n, unit, work.gaps, work.counts) if weighted else 0
+                elif by_cells:
+                    starts, units = tests.starts[test], tests.units[test]
+                    cells = bin_row(x[:n], starts, units, work.spare, work.gaps, work.counts)
             if weighted:
-                mass = _at_low_levels(tests, test, x, n, cells, work)
+                mass = _at_low_levels(
+                    tests.levels[test], tests.level_gains[test], x, n, cells, work
+                )
                 if is_under or mass >= wanted:
                     break
-            if by_cells:
-                mass = max(maximum_of_cells(cells, tests.k, wanted, tests.circular, work), mass)
+            if edges or (by_cells and unit == 0):
+                mass = max(maximum_of_cells(cells, wanted, work), mass)
                 break
 
+            own = 0.0 if by_cells else 1.0  # An interval holds one more value than it has gaps.
             error = _STRIDE_ERROR if stride > 1 else 0.0
-            high = (wanted - 1 + error) / stride
-            low = (wanted - 1 - error - (2 + tests.circular) * (stride - 1)) / stride
-            most = _of_values(padded, size, n / stride, tests, low, high, work)
+            high = (wanted - own + error) / stride
+            low = (wanted - own - error - (2 + tests.circular) * (stride - 1)) / stride
+            most = maximum_of_values(padded, size, unit, n / stride, low, high, work)
             if stride == 1 or most >= high or most < low:
-                mass = max(1 + stride * most, mass)
+                mass = max(own + stride * most, mass)
                 break
             stride = stride // _STRIDE_RATIO if stride >= _STRIDE_RATIO * _SHORTEST_STRIDE else 1
         out[i] = mass / n
 
 
 @inner
-def _of_values(
-    padded: Floats, n: int, turn: float, tests: Tests, low: float, high: float, work: Work
-) -> float:
-    """`maximum` for `padded[MARGIN:][:n]`, which is exact if the limits are NaN.
-
-    On a circle, one `turn` counts this much: n, unless values have been left out.
-    """
-    exact = math.isnan(high)
-    least = _USUAL_D * math.sqrt(n) if exact else low
-    while True:
-        reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
-        size = thin(padded, n, reach, work.marks, work.string.points)
-        if tests.circular:
-            size = once_around(work.string.points, size, 1.0, turn)
-        best = maximum(work.string, size, tests.k, least, high, work.hills)
-        if best > 0 or least == 0 or not exact:
-            return best
-        least = least / 2 if least >= 2 else 0.0  # The guess was too high.
-
-
-@inner
-def maximum_of_cells(size: int, k: int, at: float, circular: bool, work: Work) -> float:
-    """`maximum` for the `size` cells in `work`, which is exact if `at` is NaN."""
-    points = work.string.points
-    size, unit = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
-    if circular:
-        size = once_around(points, size, 1 / unit, points[size - 1, COUNT])
-    return maximum(work.string, size, k, 0.0 if math.isnan(at) else at, at, work.hills)
-
-
-@inner
 def _few_edges(tests: Tests, test: int, space: Space) -> int:
-    """The number of edges across the table, if its cells are even and fewer than the values."""
+    """The number of edges across the table, if its cells are even and far fewer than the values."""
     if len(tests.starts) == 0 or tests.starts.shape[1] > 1:
         return 0
     start, unit = tests.starts[test, 0], tests.units[test, 0]
-    room = space.shares[: tests.n[test]]
+    room = space.shares[: tests.n[test] // 2]
     return shares_below(tests.values[test], tests.cdf[test], start, unit, room)
 
 
@@ -207,24 +173,18 @@ def _first_stride(n: int, wanted: float) -> int:
 
 
 @inner
-def _bin(tests: Tests, test: int, x: Floats, n: int, work: Work) -> int:
-    starts, units = tests.starts[test], tests.units[test]
-    if len(starts) == 1:
-        return bin_evenly(x, n, starts[0], units[0], work.gaps, work.counts)
-    return bin_row(x[:n], starts, units, work.spare, work.gaps, work.counts)
-
-
-@inner
-def _at_low_levels(tests: Tests, test: int, x: Floats, n: int, cells: int, work: Work) -> float:
+def _at_low_levels(
+    levels: Floats, gains: Floats, x: Floats, n: int, cells: int, work: Work
+) -> float:
     """The largest weighted difference, in values. `cells` are in `work` already, if it has any."""
-    levels, size = tests.levels[test], cells
+    size = cells
     if cells == 0:
         size = join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
     own = 0.0 if cells else 1.0  # A gap between values counts as one, and so does an interval.
-    if tests.circular:
+    if work.circular:
         size = close_turn(work.counts, work.gaps, size, own)
-    added = sweep(work.counts, work.gaps, size, load(levels, 0), tests.circular, work.table) + own
-    return largest(added * load(tests.level_gains[test], 0))
+    added = sweep(work.counts, work.gaps, size, load(levels, 0), work.circular, work.table) + own
+    return largest(added * load(gains, 0))
 
 
 def warm_up() -> None:

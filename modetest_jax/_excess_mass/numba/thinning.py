@@ -18,7 +18,16 @@ from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.numba.points import put
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
-from modetest_jax._runtime.vectors import as_bits, as_float, full, larger, load, lowest_bit, smaller, store
+from modetest_jax._runtime.vectors import (
+    as_bits,
+    as_float,
+    full,
+    larger,
+    load,
+    lowest_bit,
+    smaller,
+    store,
+)
 from modetest_jax._taut_string.funnel import CEILING, FLOOR
 
 LONGEST_REACH = 256  # Looking further drops few more values.
@@ -67,8 +76,11 @@ def _mark(tile: NDArray[np.float32], first: int, reach: int) -> tuple[int, int]:
 
 
 @inner
-def thin(padded: Floats, n: int, reach: int, marks: Marks, points: Floats) -> int:
-    """Write the points kept of `padded[MARGIN:][:n]` for r = `reach`, and return their number."""
+def thin(padded: Floats, n: int, reach: int, are_cells: bool, marks: Marks, points: Floats) -> int:
+    """Write the points kept of `padded[MARGIN:][:n]` for r = `reach`, and return their number.
+
+    If the values `are_cells`, each spans one unit, and a run takes all of a cell or none.
+    """
     by_vector, by_word, tile = marks
     words = (n + 63) // 64
     by_word[2 * words - 2] = by_word[2 * words - 1] = 0
@@ -79,9 +91,14 @@ def thin(padded: Floats, n: int, reach: int, marks: Marks, points: Floats) -> in
             away = as_float(load(padded, MARGIN + start - reach + i) - middle, np.float32)
             store(tile, i, smaller(full(_FARTHEST), larger(full(-_FARTHEST), away)))
         for i in range(0, length, LANES):
+            starts, ends = _mark(tile, reach + i, reach)
+            if are_cells:
+                here = MARGIN + start + i
+                starts &= ~as_bits(load(padded, here - 1) >= load(padded, here))
+                ends &= ~as_bits(load(padded, here) >= load(padded, here + 1))
             vector = (start + i) // LANES
             at = np.uintp(vector + (vector & -4))
-            by_vector[at], by_vector[at + np.uintp(4)] = _mark(tile, reach + i, reach)
+            by_vector[at], by_vector[at + np.uintp(4)] = starts, ends
     # A loop of its own, so that its unpredictable branches do not stall the one above.
     size, place = np.uintp(0), padded[MARGIN]
     for word in range(words):
@@ -96,6 +113,8 @@ def thin(padded: Floats, n: int, reach: int, marks: Marks, points: Floats) -> in
             if (starts & ends) >> bit & 1:
                 put(points, size, place, i, CEILING)
                 size += np.uintp(1)
-            put(points, size, place, i, _SIDES[np.uintp(ends >> bit & 1)])
+            is_end = ends >> bit & 1
+            beyond = is_end & are_cells
+            put(points, size, place + beyond, i + beyond, _SIDES[np.uintp(is_end)])
             size += np.uintp(1)
     return np.intp(size)  # type: ignore[return-value]  # Numba's `int` would keep it unsigned.
