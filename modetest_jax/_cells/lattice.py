@@ -63,11 +63,15 @@ def is_too_fine(tally: Tally, step: float) -> bool:
     return bool(isolated >= FEWEST_POINTS - 1 or (seldom_adjacent and many_tied))
 
 
-def may_be_too_fine(tallies: Tallies, below: Floats, above: Floats) -> Mask:
+def may_be_too_fine(tallies: Tallies, step: Floats, below: Floats, above: Floats) -> Mask:
     """True wherever `is_too_fine` is, given the counts one step from each entry."""
     isolated = tallies.total((tallies.counts >= _HEAVY) & (below + above == 0))
     adjacent = tallies.total(tallies.counts * above)
-    return (isolated > 0) | (adjacent < _LEAST_ADJACENT * tallies.tied_pairs)
+    steps = np.round(tallies.gaps / step[tallies.row])
+    changes = np.nan_to_num(np.roll(steps, -1) - steps, posinf=0, neginf=0)
+    one_way = (tallies.total(changes > 0) == 0) | (tallies.total(changes < 0) == 0)
+    enough = np.where(one_way, 1, FEWEST_POINTS - 1)
+    return (isolated >= enough) | (adjacent < _LEAST_ADJACENT * tallies.tied_pairs)
 
 
 def spacing_grows(tally: Tally) -> bool:

@@ -139,7 +139,7 @@ def lumps_may_matter(tallies: Tallies, step: Floats) -> Mask:
     """
     around = tallies.around(step, 2)
     below, above = around[1], around[3]
-    matter = may_have_noise(tallies, step) | lattice.may_be_too_fine(tallies, below, above)
+    matter = may_have_noise(tallies, step) | lattice.may_be_too_fine(tallies, step, below, above)
     matter |= may_be_heaped(tallies, step, (below + above) / 2) | may_have_teeth(tallies, around)
     material = tallies.tied_pairs >= _MATERIAL * tallies.n
     blurred = ~np.isnan(blurred_lattices(tallies, step)[0])

@@ -70,12 +70,14 @@ def _in_chunks(
     static: Mapping[str, Hashable],
 ) -> object:
     devices, starts = working_devices(), np.cumsum([0, *sizes])
+    is_far = on_accelerator()  # `device_get` starts every copy at once, which only slows a CPU.
 
     def run(number: int) -> object:
         # The last chunk is filled by repeating its last row.
         part = rows.take(np.arange(starts[number], starts[number + 1]), mode="clip")
         with jax.default_device(devices[number % len(devices)]):
-            return jax.device_get(kernel(*fetch(part), **static))
+            result = kernel(*fetch(part), **static)
+        return jax.device_get(result) if is_far else jax.tree.map(np.asarray, result)
 
     parts = in_parallel(run, range(len(sizes)))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(rows)], *parts)

@@ -11,7 +11,8 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._runtime.loops import inner
-from modetest_jax._taut_string.string import CEILING, FLOOR, String, is_mode, pull_to_modes
+from modetest_jax._taut_string.funnel import CEILING, FLOOR
+from modetest_jax._taut_string.string import String, is_mode, pull_to_modes
 
 SPARE_MODES = 10  # Proposed beyond k, so that a small mode is not crowded out by noise.
 _LEAST_RADIUS = 0.25  # Two close values can then be a mode, and one alone cannot.

@@ -13,98 +13,46 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._runtime.loops import inner
+from modetest_jax._taut_string.funnel import (
+    CEILING,
+    COUNT,
+    FLOOR,
+    SIDE,
+    Tube,
+    new_tube,
+    put,
+    tighten,
+)
 
-CEILING, FLOOR = 1, -1  # The slope rises at a knot on the ceiling, and falls at one on the floor.
-
-_TIE_WIDTH = 1e-200  # Orders tied values, and is lost beside any real gap.
 _CLOSE_ENOUGH = 0.02  # Relative, for a critical radius.
 _MOST_HALVINGS = 40  # Two modes that still vanish together are tied.
 
 
 class String(NamedTuple):
-    """Room for one string. Each array has an entry for each value."""
+    """Room for one string."""
 
     knots: Indices  # The values at which it bends, with the first and the last.
     sides: Indices  # CEILING or FLOOR, for each knot.
-    ceiling: Indices  # The shortest path from the latest knot to the latest point of each.
-    floor: Indices
+    tube: Tube
 
 
 def new_string(n: int) -> String:
-    return String(*np.empty((4, n), np.intp))
-
-
-@inner
-def _turn(x: Floats, a: int, ya: float, b: int, yb: float, c: int, yc: float) -> float:
-    """Positive if, seen from value `a` at height `ya`, `c` lies above `b`."""
-    run_b = x[b] - x[a] + (b - a) * _TIE_WIDTH
-    run_c = x[c] - x[a] + (c - a) * _TIE_WIDTH
-    return (yc - ya) * run_b - (yb - ya) * run_c
+    return String(np.empty(n + 1, np.intp), np.empty(n + 1, np.intp), new_tube(2 * n))
 
 
 @inner
 def pull(x: Floats, radius: float, string: String) -> int:
-    """Fill in the knots and their sides, in one pass, and return their number.
-
-    The paths along the ceiling and the floor form a funnel. A new point straightens its own
-    path, and where it crosses the other, that one's first corners become knots.
-    """
-    knots, sides, ceiling, floor = string
+    """Fill in the knots and their sides, and return their number."""
+    knots, sides, tube = string
     last = len(x) - 1
-    radius = min(radius, last / 2)
-    knots[0], sides[0] = 0, CEILING
-    size = 1
-    knot, height = knots[0], radius
-    ceiling_start = ceiling_stop = floor_start = floor_stop = 0
-    for i in range(1, last + 1):
-        top = i + radius if i < last else i - radius
-        while ceiling_stop > ceiling_start:
-            corner = ceiling[ceiling_stop - 1]
-            before, before_height = knot, height
-            if ceiling_stop - 1 > ceiling_start:
-                before = ceiling[ceiling_stop - 2]
-                before_height = before + radius
-            if _turn(x, before, before_height, corner, corner + radius, i, top) > 0:
-                break
-            ceiling_stop -= 1
-        while ceiling_stop == ceiling_start and floor_stop > floor_start:
-            corner = floor[floor_start]
-            if _turn(x, knot, height, corner, corner - radius, i, top) >= 0:
-                break
-            knot, height = corner, corner - radius
-            knots[size], sides[size] = corner, FLOOR
-            size += 1
-            floor_start += 1
-        ceiling[ceiling_stop] = i
-        ceiling_stop += 1
-        if i == last:
-            break
-
-        bottom = i - radius
-        while floor_stop > floor_start:
-            corner = floor[floor_stop - 1]
-            before, before_height = knot, height
-            if floor_stop - 1 > floor_start:
-                before = floor[floor_stop - 2]
-                before_height = before - radius
-            if _turn(x, before, before_height, corner, corner - radius, i, bottom) < 0:
-                break
-            floor_stop -= 1
-        while floor_stop == floor_start and ceiling_stop - 1 > ceiling_start:
-            corner = ceiling[ceiling_start]
-            if _turn(x, knot, height, corner, corner + radius, i, bottom) <= 0:
-                break
-            knot, height = corner, corner + radius
-            knots[size], sides[size] = corner, CEILING
-            size += 1
-            ceiling_start += 1
-        floor[floor_stop] = i
-        floor_stop += 1
-
-    for at in range(ceiling_start, ceiling_stop):
-        knots[size], sides[size] = ceiling[at], CEILING
-        size += 1
-    sides[size - 1] = FLOOR
+    for point in range(max(2 * last, 1)):  # Both sides of each value, but one at either end.
+        value = (point + 1) // 2
+        is_ceiling = point == 0 or (point % 2 == 1 and value < last)
+        put(tube.points, point, x[value], value, CEILING if is_ceiling else FLOOR)
+    size = tighten(tube, max(2 * last, 1), min(radius, last / 2))
+    for knot in range(size):
+        point = tube.knots[knot]
+        knots[knot], sides[knot] = tube.points[COUNT, point], tube.points[SIDE, point]
     return size
 
 

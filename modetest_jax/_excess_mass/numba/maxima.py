@@ -11,7 +11,7 @@ from modetest_jax._excess_mass.numba.search import Hills, maximum, new_hills
 from modetest_jax._excess_mass.numba.sweep import new_table
 from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, Marks, new_marks, thin
 from modetest_jax._runtime.loops import inner
-from modetest_jax._taut_string.funnel import COUNT, String, new_string
+from modetest_jax._taut_string.funnel import COUNT, Tube, new_tube
 
 _USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 
@@ -24,7 +24,7 @@ class Work(NamedTuple):
     gaps: Floats
     spare: Floats
     table: Floats  # The sweep's.
-    string: String
+    tube: Tube
     hills: Hills
 
 
@@ -32,7 +32,7 @@ def new_work(n: int, k: int, circular: bool) -> Work:
     """For n values, or 2n cells. Memory that is never reached costs nothing."""
     points = (2 * n + 4) * (1 + circular)
     counts, gaps, spare = np.empty((3, 2 * n + 2))
-    search = new_string(points), new_hills(points)
+    search = new_tube(points), new_hills(points)
     return Work(k, circular, new_marks(n), counts, gaps, spare, new_table(k), *search)
 
 
@@ -45,14 +45,14 @@ def maximum_of_values(
     With a `unit`, the values are the numbers of even cells of that width.
     On a circle, one `turn` counts this much: n, unless values have been left out.
     """
-    exact, points = math.isnan(high), work.string.points
+    exact, points = math.isnan(high), work.tube.points
     least = _USUAL_D * math.sqrt(n) if exact else low
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, unit > 0, work.marks, points)
         if work.circular:
             size = once_around(points, size, 1 / unit if unit > 0 else 1.0, turn)
-        best = maximum(work.string, size, work.k, least, high, work.hills)
+        best = maximum(work.tube, size, work.k, least, high, work.hills)
         if best > 0 or least == 0 or not exact:
             return best
         least = least / 2 if least >= 2 else 0.0  # The guess was too high.
@@ -61,8 +61,8 @@ def maximum_of_values(
 @inner
 def maximum_of_cells(size: int, at: float, work: Work) -> float:
     """`maximum` for the `size` cells in `work`, which is exact if `at` is NaN."""
-    points = work.string.points
+    points = work.tube.points
     size, unit = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
     if work.circular:
-        size = once_around(points, size, 1 / unit, points[size - 1, COUNT])
-    return maximum(work.string, size, work.k, 0.0 if math.isnan(at) else at, at, work.hills)
+        size = once_around(points, size, 1 / unit, points[COUNT, size - 1])
+    return maximum(work.tube, size, work.k, 0.0 if math.isnan(at) else at, at, work.hills)

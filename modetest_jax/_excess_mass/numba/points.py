@@ -2,14 +2,9 @@
 
 from modetest_jax._arrays import Floats
 from modetest_jax._runtime.loops import inner
-from modetest_jax._taut_string.funnel import CEILING, COUNT, FLOOR, PLACE, SIDE
+from modetest_jax._taut_string.funnel import CEILING, COUNT, FLOOR, PLACE, SIDE, put
 
 _NARROWER = 0.75
-
-
-@inner
-def put(points: Floats, at: int, place: float, count: float, side: float) -> None:
-    points[at, PLACE], points[at, COUNT], points[at, SIDE] = place, count, side
 
 
 @inner
@@ -54,16 +49,16 @@ def once_around(points: Floats, size: int, length: float, total: float) -> int:
 
     That is the one farthest above a uniform law. Returns the new number of points.
     """
-    length = max(length, points[size - 1, PLACE] - points[0, PLACE])
+    length = max(length, points[PLACE, size - 1] - points[PLACE, 0])
     first, farthest = 0, -float("inf")
     for i in range(size):
-        ahead = points[i, COUNT] * length - points[i, PLACE] * total
-        if points[i, SIDE] < 0 and ahead > farthest:
+        ahead = points[COUNT, i] * length - points[PLACE, i] * total
+        if points[SIDE, i] < 0 and ahead > farthest:
             first, farthest = i, ahead
-    last = points[size - 1, PLACE]
+    last = points[PLACE, size - 1]
     for i in range(first + 1):
-        place = max(points[i, PLACE] + length, last)
-        put(points, size + i, place, points[i, COUNT] + total, points[i, SIDE])
+        place = max(points[PLACE, i] + length, last)
+        put(points, size + i, place, points[COUNT, i] + total, points[SIDE, i])
     for i in range(size + 1):
-        put(points, i, points[first + i, PLACE], points[first + i, COUNT], points[first + i, SIDE])
+        put(points, i, points[PLACE, first + i], points[COUNT, first + i], points[SIDE, first + i])
     return size + 1

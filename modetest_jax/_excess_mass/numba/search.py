@@ -13,7 +13,7 @@ import numpy as np
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import TOLERANCE
 from modetest_jax._runtime.loops import inner
-from modetest_jax._taut_string.funnel import COUNT, PLACE, SIDE, String, pull
+from modetest_jax._taut_string.funnel import COUNT, PLACE, SIDE, Tube, tighten
 
 # A hill is a step of the string that is steeper than both its neighbours, with the valley before
 # it. Its row has the count, width and slope of each.
@@ -33,16 +33,16 @@ def new_hills(points: int) -> Hills:
 
 
 @inner
-def _find_hills(string: String, knots: int, width: float, steps: Floats) -> int:
+def _find_hills(tube: Tube, knots: int, width: float, steps: Floats) -> int:
     """Returns their number. On a line, the first one's valley is the endless one outside."""
-    points, found = string.points, 0
+    points, found = tube.points, 0
     steps[0, _VALLEY + _WIDTH], steps[0, _VALLEY + _SLOPE] = np.inf, 0.0
     for knot in range(1, knots):
-        left, right = string.knots[knot - 1], string.knots[knot]
-        side = points[right, SIDE]
-        if side != points[left, SIDE]:
-            count = points[right, COUNT] - points[left, COUNT]
-            run = points[right, PLACE] - points[left, PLACE]
+        left, right = tube.knots[knot - 1], tube.knots[knot]
+        side = points[SIDE, right]
+        if side != points[SIDE, left]:
+            count = points[COUNT, right] - points[COUNT, left]
+            run = points[PLACE, right] - points[PLACE, left]
             part = _PEAK if side < 0 else _VALLEY
             steps[found, part + _COUNT], steps[found, part + _WIDTH] = count, run
             steps[found, part + _SLOPE] = (count + side * width) / run
@@ -98,20 +98,20 @@ def _proved(steps: Floats, found: int, k: int, level: float) -> float:
 
 
 @inner
-def maximum(string: String, size: int, k: int, low: float, high: float, hills: Hills) -> float:
+def maximum(tube: Tube, size: int, k: int, low: float, high: float, hills: Hills) -> float:
     """Of D over `size` points: exact from `low` up to `high`, and otherwise on the right side.
 
     It is 0 under `low`. The points are used up.
     """
-    points, knots, funnel = string
-    total = points[size - 1, COUNT] - points[0, COUNT]
+    points, knots, _ = tube
+    total = points[COUNT, size - 1] - points[COUNT, 0]
     tolerance = TOLERANCE * (total + 1)
     best, too_wide = 0.0, total
     # Strings that just pass the best so far take turns with ones that halve the range.
     width, just_past = max(low, tolerance), True
     while True:
-        bends = pull(points, size, width / 2, knots, funnel)
-        found = _find_hills(string, bends, width, hills.steps)
+        bends = tighten(tube, size, width / 2)
+        found = _find_hills(tube, bends, width, hills.steps)
         level = _level_through(hills, found, k) if found > k else np.nan
         if level == level:
             best = max(width, _proved(hills.steps, found, k, level))
@@ -119,8 +119,8 @@ def maximum(string: String, size: int, k: int, low: float, high: float, hills: H
                 return best
             size = bends
             for knot in range(size):
-                for field in range(points.shape[1]):
-                    points[knot, field] = points[knots[knot], field]
+                for field in range(len(points)):
+                    points[field, knot] = points[field, knots[knot]]
         elif just_past:
             return best
         else:

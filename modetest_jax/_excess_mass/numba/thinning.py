@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.numba.points import put
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
 from modetest_jax._runtime.vectors import (
@@ -28,7 +27,7 @@ from modetest_jax._runtime.vectors import (
     smaller,
     store,
 )
-from modetest_jax._taut_string.funnel import CEILING, FLOOR
+from modetest_jax._taut_string.funnel import CEILING, FLOOR, put
 
 LONGEST_REACH = 256  # Looking further drops few more values.
 MARGIN = LONGEST_REACH + 2 * LANES  # The NaNs on each side of a sample.
