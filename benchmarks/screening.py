@@ -53,11 +53,11 @@ def speeds(rng):
     x = columns(20_000, rng)
     screen = partial(mt.screen, axis=1, rng=0, progress=False)
     for method in ("acr", "robust", "dip"):
-        _, ours, _, ratio = against(partial(screen, x, method=method), partial(table_loop, x), 3)
+        _, ours, _, ratio = against(partial(screen, x, method=method), partial(table_loop, x), 7)
         row = {"seconds": ours, "table_loops": ratio, "of_bootstrap": ours / bootstrap_seconds(x)}
         yield method, row
-    for digits in (1, 2):
-        ratio = against(partial(screen, x.round(digits)), partial(screen, x), 2)[3]
+    for digits in (0, 1, 2):
+        ratio = against(partial(screen, x.round(digits)), partial(screen, x), 5)[3]
         yield f"acr, rounded to {10**-digits}", {"of_unrounded": ratio}
 
 

@@ -196,68 +196,43 @@ def peers():
 
 
 def kernel():
-    """The stages of one resample on one core, and the sweep beside the arithmetic limit."""
+    """The stages of one resample on one core."""
     import numba
 
     from modetest_jax._excess_mass.numba import loops, scoring
-    from modetest_jax._excess_mass.numba.search import new_work
-    from modetest_jax._excess_mass.numba.sweep import sweep
+    from modetest_jax._excess_mass.numba.maxima import new_work
+    from modetest_jax._excess_mass.numba.search import maximum
     from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
     from modetest_jax._runtime.loops import register_inner_functions
-    from modetest_jax._runtime.vectors import larger, load, store
 
     register_inner_functions()
-    n, calls = 1000, 2000
+    calls = 2000
 
-    @numba.njit
-    def sweeps(counts, gaps, k, table):
-        for _ in range(calls):
-            sweep(counts, gaps, 0, n, k, table)
-
-    @numba.njit
-    def thinnings(rows, reach, marks, counts, gaps):
+    @numba.njit(_nrt=False, error_model="numpy")
+    def stages(rows, n, bar, search, work):
         kept = 0
-        for call in range(calls):
-            kept += thin(rows[call % len(rows)], n, reach, marks, counts, gaps)
-        return kept / calls / n
+        for row in rows:
+            size = thin(row, n, int(bar), False, work.marks, work.tube.points)
+            kept += size
+            if search:
+                maximum(work.tube, size, work.k, 0.0, bar, bar, work.hills)
+        return kept / len(rows) / n
 
-    @numba.njit
-    def limit(table):
-        """Twelve vector operations a step, in six chains that do not wait for each other."""
-        step, floor = load(table[0], 0), load(table[1], 0)
-        a, b, c, d, e, f = step + 1, step + 2, step + 3, step + 4, step + 5, step + 6
-        for _ in range(calls * n):
-            a, b, c = larger(a + step, floor), larger(b + step, floor), larger(c + step, floor)
-            d, e, f = larger(d + step, floor), larger(e + step, floor), larger(f + step, floor)
-        store(table[2], 0, a + b + c + d + e + f)
-
-    def microseconds(function, *arguments):
-        return 1e6 * min(seconds(partial(function, *arguments)) for _ in range(8)) / calls
-
-    x = normals(n)
-    observed, table = mt.excess_mass(x), [np.array([part]) for part in mt.null_density(x)._table]
-    lengths, tests = np.array([n]), np.zeros(calls, np.intp)
     streams = np.random.default_rng(0).integers(2**64, size=calls, dtype=np.uint64)
-    rows = loops.resamples(*table, lengths, tests[:50], streams[:50], n)
-    rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
-    marks, counts, gaps, levels, *_ = new_work(n, 4, False)
-    thinning = thinnings, rows, int(observed * n - 1), marks, counts, gaps
-    whole = scoring.Tests(lengths, 1, *table, True), tests, np.full(calls, observed), streams
-    yield (
-        "one resample, k = 1",
-        {
-            "whole_us": microseconds(scoring.scores, *whole),
-            "thinning_us": microseconds(*thinning),
-            "share_kept": thinnings(*thinning[1:]),
-        },
-    )
-    counts[:], gaps[:], levels[:] = 1, 1e-3, 1
-    for k in (1, 2, 4):
-        pair = partial(sweeps, counts, gaps, k, levels), partial(limit, np.ones((3, 16)))
-        pair[1]()
-        _, took, _, ratio = against(*pair, 15)
-        operations = 1 + 3 + 8 * k  # The gain; the top run; the runs with lengths.
-        yield f"k = {k}", {"sweep_us": 1e6 * took / calls, "of_limit": operations / 12 / ratio}
+    for n, k in (1000, 1), (1000, 4), (100, 1):
+        x, lengths, tests = normals(n), np.array([n]), np.zeros(calls, np.intp)
+        observed = mt.excess_mass(x, k)
+        table = [np.array([part]) for part in mt.null_density(x, k)._table]
+        rows = loops.resamples(*table, lengths, tests, streams, n)
+        rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
+        whole = scoring.Tests(lengths, k, *table, True), tests, np.full(calls, observed), streams
+        runs = [partial(scoring.scores, *whole)]
+        for search in False, True:
+            runs.append(partial(stages, rows, n, observed * n - 1, search, new_work(n, k, False)))
+        times = [[seconds(run) for run in runs] for _ in range(30)]
+        whole_us, thinning_us, both_us = 1e6 * np.min(times, 0) / calls
+        row = {"whole_us": whole_us, "thinning_us": thinning_us, "string_us": both_us - thinning_us}
+        yield f"k = {k}, n = {n}", row | {"share_kept": runs[1]()}
 
 
 def plot(results):

@@ -22,9 +22,10 @@ R = TypeVar("R")
 Task = Callable[[Block, Advance], R]  # It returns a record with a row for each sample.
 
 BLOCK_VALUES = 2**19
-BLOCK_ROWS = 1024
+BLOCK_ROWS = 2048
 _FEWEST_ROWS = 256  # Smaller blocks would balance the threads better, but each has a fixed cost.
-_DEVICE_BOOST = 16  # An accelerator's chunks are larger, so its blocks must be.
+# An accelerator's chunks are larger, so its blocks must be.
+_DEVICE_BOOST, _DEVICE_ROWS_BOOST = 16, 8
 _BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
 
 
@@ -47,11 +48,12 @@ def map_blocks(
 ) -> Iterator[tuple[Indices, R]]:
     """Run `task_for(rows)` on each block of `positions`; a sample is `work` units of progress."""
     boost = _DEVICE_BOOST if on_accelerator() else 1
+    most_rows = BLOCK_ROWS * (_DEVICE_ROWS_BOOST if on_accelerator() else 1)
 
     def blocks_of(keep: Keep) -> Iterator[list[_Job]]:
         for panel, loaded in source.panels(positions, keep):
             even = max(_FEWEST_ROWS, len(panel) // (_BLOCKS_A_THREAD * thread_count()))
-            blocks = source.split(panel, boost * BLOCK_VALUES, boost * min(BLOCK_ROWS, even))
+            blocks = source.split(panel, boost * BLOCK_VALUES, min(most_rows, boost * even))
             yield [_Job(rows, loaded) for rows in blocks]
 
     def here(job: _Job) -> tuple[Indices, R]:

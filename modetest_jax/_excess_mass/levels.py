@@ -1,4 +1,4 @@
-"""The excess mass as both back ends see it, and the levels at which they start.
+"""The excess mass as both back ends see it, and the levels at which a search over them starts.
 
 A pass over the gaps takes `LANES` levels at once.
 
@@ -37,7 +37,7 @@ BEYOND = 1e300
 
 # New levels stay within this multiple of a crossing, as a span may reach up to BEYOND.
 FARTHEST_LEVEL = 4
-TOLERANCE = 2e-14  # Times n: the round-off in D, under which a span is not worth searching.
+TOLERANCE = 2e-14  # Times n: the round-off in D, under which no more is worth seeking.
 
 
 class Weights(NamedTuple):

@@ -29,7 +29,7 @@ def new_tube(points: int) -> Tube:
 
 
 @inner
-def put(points: Floats, at: int, place: float, count: float, side: float) -> None:
+def put(points: Floats, at: int | np.uintp, place: float, count: float, side: float) -> None:
     points[PLACE, at], points[COUNT, at], points[SIDE, at] = place, count, side
 
 

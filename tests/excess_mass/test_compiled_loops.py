@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
+from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.numba import loops, scoring
+from modetest_jax._excess_mass.numba.cells import NumbaCells
 from modetest_jax._resampling.streams import splitmix
 
 
@@ -106,3 +108,40 @@ def test_every_way_of_binning_gives_the_same_cells(unit, rng):
     uneven = {"starts": np.tile([0.3, np.inf], (50, 1)), "units": np.full((50, 2), unit)}
     expected = scoring.scores(scoring.Tests(drawn.n[which], 1, x, **uneven), np.arange(50), exact)
     np.testing.assert_allclose(scoring.scores(drawn, which, exact, streams), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("circular", [False, True])
+@pytest.mark.parametrize("k", [1, 2, 4])
+def test_thinned_cells_keep_the_brute_force_value_and_its_side(k, circular, rng):
+    for n in rng.integers(20, 400, 12):
+        cells = int(rng.integers(k + 2, 12))
+        counts = rng.multinomial(n, rng.dirichlet(np.ones(cells)))
+        x = np.repeat(np.arange(cells) + 0.5, counts) / (cells + (not circular))
+        unit = 1 / (cells + (not circular))
+        # A line is a circle with one endless, empty cell.
+        padded = counts if circular else np.append(counts, 0)
+        widths = np.append(np.ones(cells), [] if circular else 1e13)
+        expected = oracles.circular_cell_excess_mass(padded, widths, k)
+        at = np.append(np.nan, expected + np.array([-1e-9, 1e-9]))
+        ruler = {"starts": np.zeros((3, 1)), "units": np.full((3, 1), unit)}
+        tests = scoring.Tests(np.full(3, n), k, np.tile(x, (3, 1)), circular=circular, **ruler)
+        exact, under, over = scoring.scores(tests, np.arange(3), at)
+        assert exact == pytest.approx(expected, abs=1e-10)
+        assert under >= at[1] and over < at[2]
+
+
+@pytest.mark.parametrize("vast", [1e9, 1e30])
+def test_a_vast_empty_cell_does_not_swamp_the_others(vast):
+    counts, widths = np.array([[[22.0, 0, 30, 5, 40, 9, 20]], [[1, vast, 1, 1, 1, 1, 1]]])
+    cells = CellRows(widths, widths, counts, np.array([7]))
+    found = [NumbaCells().maximum(cells, k, np.array([np.nan]))[0] for k in (1, 2, 3)]
+    assert found == pytest.approx([22, 8.5, 5.5])  # The far cell, and half a valley's depth.
+
+
+@pytest.mark.parametrize("fill", [1e20, -9.99e30])
+def test_back_ends_agree_on_rounded_data_with_a_fill_value(fill, rng):
+    x = np.append(rng.normal(size=(20, 200)).round(1), np.full((20, 4), fill), axis=1)
+    numba, jax = (
+        mt.modetest(x, 2, axis=1, n_resamples=1, backend=name) for name in ("numba", "jax")
+    )
+    np.testing.assert_allclose(numba.statistic, jax.statistic, atol=1e-10)

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
+from modetest_jax._cells.lattice import has_lumps
 from modetest_jax._cells.plain import find_plain
 from modetest_jax._cells.reading import read_ties
 from modetest_jax._cells.ruler import even
@@ -315,3 +316,27 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
         cells, spikes = read_ties(Tally.of(ordered[row][~np.isnan(ordered[row])]), None)
         assert len(spikes.values) == 0
         np.testing.assert_allclose(cells.ruler, even(plain.step[row], plain.commonest[row]))
+
+
+LUMPY = {
+    "heaped": lambda rng, z: heaped(rng, 40 + 10 * z, [1, 5], [0.8, 0.2]),
+    "blurred": lambda rng, z: np.round(1.5 * np.round(40 * z)),
+    "fractions": lambda rng, z: to(0.01, rng.binomial(30, 0.5, z.shape) / rng.poisson(30, z.shape)),
+    "copied": lambda rng, z: to(0.001, z[:, rng.integers(z.shape[1], size=z.shape[1])]),
+    "buckets": lambda rng, z: rng.choice([1.0, 2, 3, 5, 10, 20, 50], z.shape),
+}
+
+
+@pytest.mark.parametrize("kind", LUMPY)
+def test_lumps_by_chance_are_told_from_real_ones_in_a_batch(kind, rng):
+    z = rng.normal(size=(300, 200))
+    x = to(rng.choice([0.01, 0.1, 1], (300, 1)), z + 5 * rng.integers(2, size=z.shape))
+    x[::5] = LUMPY[kind](rng, z[::5])
+    ordered = np.sort(x)
+    plain = find_plain(ordered, first_of_value(ordered, near=True), x)
+    tallies = {row: Tally.of(ordered[row]) for row in np.flatnonzero(plain.is_plain)}
+    lumpy = [row for row, tally in tallies.items() if has_lumps(tally, plain.step[row])]
+    assert len(lumpy) > 30 and np.delete(plain.is_plain, np.s_[::5]).mean() > 0.9
+    for row in lumpy:
+        ruler = read_ties(tallies[row], None).cells.ruler
+        np.testing.assert_allclose(ruler, even(plain.step[row], plain.commonest[row]))

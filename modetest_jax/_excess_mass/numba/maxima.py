@@ -46,13 +46,14 @@ def maximum_of_values(
     On a circle, one `turn` counts this much: n, unless values have been left out.
     """
     exact, points = math.isnan(high), work.tube.points
+    cell, length = (1.0, 1 / unit) if unit > 0 else (0.0, 1.0)
     least = _USUAL_D * math.sqrt(n) if exact else low
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, unit > 0, work.marks, points)
         if work.circular:
-            size = once_around(points, size, 1 / unit if unit > 0 else 1.0, turn)
-        best = maximum(work.tube, size, work.k, least, high, work.hills)
+            size = once_around(points, size, length, turn)
+        best = maximum(work.tube, size, work.k, cell, least, high, work.hills)
         if best > 0 or least == 0 or not exact:
             return best
         least = least / 2 if least >= 2 else 0.0  # The guess was too high.
@@ -62,7 +63,7 @@ def maximum_of_values(
 def maximum_of_cells(size: int, at: float, work: Work) -> float:
     """`maximum` for the `size` cells in `work`, which is exact if `at` is NaN."""
     points = work.tube.points
-    size, unit = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
+    size, unit, cell = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
     if work.circular:
         size = once_around(points, size, 1 / unit, points[COUNT, size - 1])
-    return maximum(work.tube, size, work.k, 0.0 if math.isnan(at) else at, at, work.hills)
+    return maximum(work.tube, size, work.k, cell, 0.0 if math.isnan(at) else at, at, work.hills)

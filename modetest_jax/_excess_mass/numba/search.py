@@ -19,6 +19,7 @@ from modetest_jax._taut_string.funnel import COUNT, PLACE, SIDE, Tube, tighten
 # it. Its row has the count, width and slope of each.
 _VALLEY, _PEAK = 0, 3
 _COUNT, _WIDTH, _SLOPE = range(3)
+_GROWTH = 1.3  # The best so far is seldom further than this from the maximum.
 
 
 class Hills(NamedTuple):
@@ -33,7 +34,7 @@ def new_hills(points: int) -> Hills:
 
 
 @inner
-def _find_hills(tube: Tube, knots: int, width: float, steps: Floats) -> int:
+def _find_hills(tube: Tube, knots: int, width: float, cell: float, steps: Floats) -> int:
     """Returns their number. On a line, the first one's valley is the endless one outside."""
     points, found = tube.points, 0
     steps[0, _VALLEY + _WIDTH], steps[0, _VALLEY + _SLOPE] = np.inf, 0.0
@@ -43,6 +44,7 @@ def _find_hills(tube: Tube, knots: int, width: float, steps: Floats) -> int:
         if side != points[SIDE, left]:
             count = points[COUNT, right] - points[COUNT, left]
             run = points[PLACE, right] - points[PLACE, left]
+            run = run if run > 0 else cell
             part = _PEAK if side < 0 else _VALLEY
             steps[found, part + _COUNT], steps[found, part + _WIDTH] = count, run
             steps[found, part + _SLOPE] = (count + side * width) / run
@@ -98,10 +100,13 @@ def _proved(steps: Floats, found: int, k: int, level: float) -> float:
 
 
 @inner
-def maximum(tube: Tube, size: int, k: int, low: float, high: float, hills: Hills) -> float:
+def maximum(
+    tube: Tube, size: int, k: int, cell: float, low: float, high: float, hills: Hills
+) -> float:
     """Of D over `size` points: exact from `low` up to `high`, and otherwise on the right side.
 
-    It is 0 under `low`. The points are used up.
+    It is 0 under `low`. The points are used up. A step has the width `cell` if it has none
+    by their places, as befalls a cell that is some 10^16 widths from the rest.
     """
     points, knots, _ = tube
     total = points[COUNT, size - 1] - points[COUNT, 0]
@@ -111,7 +116,7 @@ def maximum(tube: Tube, size: int, k: int, low: float, high: float, hills: Hills
     width, just_past = max(low, tolerance), True
     while True:
         bends = tighten(tube, size, width / 2)
-        found = _find_hills(tube, bends, width, hills.steps)
+        found = _find_hills(tube, bends, width, cell, hills.steps)
         level = _level_through(hills, found, k) if found > k else np.nan
         if level == level:
             best = max(width, _proved(hills.steps, found, k, level))
@@ -126,4 +131,4 @@ def maximum(tube: Tube, size: int, k: int, low: float, high: float, hills: Hills
         else:
             too_wide = width
         just_past = not just_past
-        width = best + tolerance if just_past else min(2 * best, (best + too_wide) / 2)
+        width = best + tolerance if just_past else min(_GROWTH * best, (best + too_wide) / 2)
