@@ -211,8 +211,8 @@ def kernel():
     @numba.njit(_nrt=False, error_model="numpy")
     def stages(rows, n, bar, search, work):
         kept = 0
-        for row in rows:
-            size = thin(row, n, int(bar), False, work.marks, work.tube.points)
+        for row in range(len(rows)):
+            size = thin(rows[row], n, int(bar), False, work.marks, work.tube.points)
             kept += size
             if search:
                 maximum(work.tube, size, work.k, 0.0, bar, bar, work.hills)
