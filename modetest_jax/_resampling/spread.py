@@ -22,7 +22,10 @@ class Spread(NamedTuple):
 def spread(batch: Batch, _: int = 0) -> Spread:
     """Use `batch.once`. A batch that has no cells is left as it is."""
     if batch.ruler is None:
-        return _over(batch, batch.x, np.zeros_like(batch.x))
+        no_cells = np.zeros(batch.x.shape)
+        if batch.counts is None:
+            return Spread(batch.x, batch.n, no_cells)
+        return _over(batch, batch.x, no_cells)
     return _over(batch, *cell_of(batch.ruler, batch.x))
 
 
