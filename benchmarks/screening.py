@@ -53,7 +53,8 @@ def speeds(rng):
     x = columns(20_000, rng)
     screen = partial(mt.screen, axis=1, rng=0, progress=False)
     for method in ("acr", "robust", "dip"):
-        _, ours, _, ratio = against(partial(screen, x, method=method), partial(table_loop, x), 7)
+        pair = partial(screen, x, method=method), partial(table_loop, x)
+        _, ours, _, ratio = against(*pair, 21 if method == "dip" else 7)
         row = {"seconds": ours, "table_loops": ratio, "of_bootstrap": ours / bootstrap_seconds(x)}
         yield method, row
     for digits in (0, 1, 2):
