@@ -22,10 +22,7 @@ class Spread(NamedTuple):
 def spread(batch: Batch, _: int = 0) -> Spread:
     """Use `batch.once`. A batch that has no cells is left as it is."""
     if batch.ruler is None:
-        no_cells = np.zeros(batch.x.shape)
-        if batch.counts is None:
-            return Spread(batch.x, batch.n, no_cells)
-        return _over(batch, batch.x, no_cells)
+        return _over(batch, batch.x, np.zeros_like(batch.x))
     return _over(batch, *cell_of(batch.ruler, batch.x))
 
 
