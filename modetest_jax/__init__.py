@@ -1,7 +1,7 @@
 """Calibrated tests for the number of modes of a distribution.
 
 >>> import modetest_jax as mt
->>> mt.select_modes(mt.datasets.load("faithful_eruptions"), rng=0).n_modes
+>>> mt.find_modes(mt.datasets.load("faithful_eruptions"), rng=0).n_modes
 2
 """
 
@@ -13,9 +13,16 @@ from modetest_jax._interrupts import keeping_interrupts as _keeping_interrupts
 
 if TYPE_CHECKING:
     from modetest_jax import calibrations, datasets, functional, simulation
+    from modetest_jax._api.finding import find_modes
     from modetest_jax._api.measures import count_modes, critical_bandwidth, dip, excess_mass
     from modetest_jax._api.null_density import NullDensity, null_density
-    from modetest_jax._api.results import ModeLocations, ModeSelection, ModeTestResult, ScreenResult
+    from modetest_jax._api.results import (
+        FoundModes,
+        ModeLocations,
+        ModeSelection,
+        ModeTestResult,
+        ScreenResult,
+    )
     from modetest_jax._api.screening import screen
     from modetest_jax._api.selection import locate_modes, select_modes
     from modetest_jax._api.testing import modetest
@@ -29,6 +36,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ExcessMassCurves",
+    "FoundModes",
     "ModeForest",
     "ModeLocations",
     "ModeSelection",
@@ -45,6 +53,7 @@ __all__ = [
     "dip",
     "excess_mass",
     "excess_mass_curves",
+    "find_modes",
     "functional",
     "locate_modes",
     "mode_forest",
@@ -61,9 +70,16 @@ __all__ = [
 # Names load on first use, so that `--help` does not wait for JAX.
 _HOMES = {
     "_arguments": ("ModeTestWarning",),
+    "_api.finding": ("find_modes",),
     "_api.measures": ("count_modes", "critical_bandwidth", "dip", "excess_mass"),
     "_api.null_density": ("NullDensity", "null_density"),
-    "_api.results": ("ModeLocations", "ModeSelection", "ModeTestResult", "ScreenResult"),
+    "_api.results": (
+        "FoundModes",
+        "ModeLocations",
+        "ModeSelection",
+        "ModeTestResult",
+        "ScreenResult",
+    ),
     "_api.screening": ("screen",),
     "_api.selection": ("locate_modes", "select_modes"),
     "_api.testing": ("modetest",),

@@ -36,7 +36,9 @@ def test_every_public_name_loads():
     assert [len(mt.datasets.load(name)) for name in mt.datasets.NAMES] == [485, 155, 82, 272]
 
 
-@pytest.mark.parametrize("module", ["", "._api.testing", "._api.measures", "._api.selection"])
+@pytest.mark.parametrize(
+    "module", ["", "._api.testing", "._api.measures", "._api.selection", "._api.finding"]
+)
 def test_docstring_examples(module):
     outcome = doctest.testmod(importlib.import_module(f"modetest_jax{module}"))
     assert outcome.attempted and not outcome.failed

@@ -7,14 +7,19 @@ import numpy as np
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Mask, Texts
-from modetest_jax._cells.reading import Kind
+from modetest_jax._cells.cells import Kind
+from modetest_jax._engine.scales import LogScale
 from modetest_jax._places.placement import Placed
 from modetest_jax._samples.blocks import Source
-from modetest_jax._samples.status import Codes, Problem, Status
+from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.prepared import Findings
+from modetest_jax._samples.status import Problem, Status
+from modetest_jax._wording import plural
 
 # A Python scalar or an array, as the user's input decides; each result's fields say of what.
 Shaped: TypeAlias = Any
 
+NO_LIMIT = "find_modes counts and places any number of modes."
 _TEST_RAW = " Normalised counts also have a spike at 0, and false modes; test those raw."
 _NORMALISED = (
     " The matrix looks like normalised counts, whose modes are false; "
@@ -41,6 +46,8 @@ def report(status: Status, source: Source) -> str | Texts:
     raw = _TEST_RAW if status.normalised.any() else ""
     if status.in_normalised.any():
         raw = _NORMALISED
+    if (status.problem == Problem.TOO_MANY_MODES).any():
+        raw += f" {NO_LIMIT}"
     if flagged and source.alone:
         has_spike = status.usable[0] and status.spike_shares[0].any()
         advice = "; pass spikes='exclude' to test the rest" if has_spike else ""
@@ -54,8 +61,30 @@ def report(status: Status, source: Source) -> str | Texts:
     return shaped(texts, source)
 
 
-def cell_names(kinds: Codes) -> Texts:
-    return np.array([kind.name.lower() for kind in Kind], object)[kinds]
+def findings_fields(findings: Findings, source: Source, cleaning: Cleaning) -> dict[str, Shaped]:
+    """Those of a `TestedResult`, which say how each sample was read."""
+    cell_names = np.array([kind.name.lower() for kind in Kind], object)
+    return {
+        "n": shaped(findings.n, source),
+        "resolution": shaped(findings.resolution, source),
+        "cells": shaped(cell_names[findings.cells], source),
+        "spike_value": shaped(findings.spike_value, source),
+        "spike_share": shaped(findings.spike_share, source),
+        "_turns": shaped(findings.turns, source),
+        "_spikes_left_out": cleaning.spikes == "exclude",
+    }
+
+
+def log_scale_note(log_scale: LogScale, alone: bool) -> str:
+    more = log_scale.n_modes > 0
+    if not more.any():
+        return ""
+    name = "log1p" if log_scale.has_zeros[more].any() else "log"
+    if alone:
+        found = f"The data are very skewed, and have {log_scale.n_modes[0]} modes on a log scale"
+    else:
+        found = f"A log scale shows more modes in {plural(int(more.sum()), 'very skewed sample')}"
+    return f"{found}; find_modes shows them with transform={name!r}."
 
 
 def placement_names(placed: Placed) -> Texts:

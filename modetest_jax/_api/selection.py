@@ -1,6 +1,5 @@
 """`select_modes` and `locate_modes`: how many modes there are, and where."""
 
-import math
 from dataclasses import replace
 
 from modetest_jax import _arguments as arguments
@@ -109,12 +108,13 @@ def select_modes(
 ) -> ModeSelection:
     """Test k = 1, 2, ... modes until one is not rejected at level `alpha`, and locate them.
 
+    This is the paper's procedure, except that it goes on while `find_modes` would count more.
     Arguments that are not listed here are as in `modetest`.
 
     Args:
         alpha: The level of each test.
         max_modes: The last k to test. If it too is rejected, `n_modes` is NaN and
-            `status` says so.
+            `status` says so. `find_modes` has no such limit.
         placement: As in `locate_modes`.
 
     >>> import modetest_jax as mt
@@ -141,11 +141,7 @@ def select_modes(
     )
     plans = [make_plan(k, seed, **options) for k in range(1, most + 1)]
     stage = plans[0].only_stage(n_resamples, early_stop)
-    if 1 / (stage.stop + 1) > alpha:
-        raise ValueError(
-            f"With n_resamples={stage.stop} no p-value can reach alpha={alpha:g}; "
-            f"pass at least {math.ceil(1 / alpha) - 1}."
-        )
+    stage.require_reach(alpha, f"alpha={alpha:g}")
     source = as_source(
         x, axis, counts, groups, edges, dim=dim, layer=layer, size_factors=size_factors, seed=seed
     )

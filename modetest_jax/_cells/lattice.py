@@ -3,75 +3,93 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
-from modetest_jax._cells.tallies import Tallies
 from modetest_jax._cells.tally import Tally
+
+FEWEST_POINTS = 5  # Fewer isolated values may be modes, and prove no lattice.
+WIDEST_CELL = 0.6  # Of the interquartile range. A wider guess could swallow a plain mode.
 
 _REFIT_SPANS = (4, 64, np.inf)  # In steps. Short gaps fix the step well enough to count longer.
 # How far from a whole number of steps a gap may be: float32 storage, and its drift a step.
-_STORAGE_ERROR, _STORAGE_DRIFT = 0.02, 1e-6
-
-_LUMPY = 1.5  # Standard errors, from which a closer look is taken.
-FEWEST_POINTS = 5  # Fewer isolated values may be modes.
-_HEAVY = 5  # A count that would hardly leave both its neighbours empty by chance.
+STORAGE_ERROR, _STORAGE_DRIFT = 0.02, 1e-6
+# Standard errors from which a closer look is taken. Less will do if every fifth point is favoured.
+_ROUGH, _ROUGH_AT_FIVES, _FAVOURED = 3, 1, 2.2
 _LEAST_ADJACENT = 0.3  # Adjacent pairs for each tied pair. With fewer, the step is too fine.
 
 
 def exact_step(values: Floats) -> float:
     """The least gap, if a lattice of that step holds all the distinct `values`; or 0."""
     gaps = np.diff(values)
-    return step_near(gaps.min(), gaps)
+    return _step_near(gaps.min(), gaps)
 
 
-def step_near(step: float, gaps: Floats) -> float:
+def finer_step(values: Floats) -> float:
+    """A step under the least gap that holds all the `values`, as 1 does for gaps of 2 and 3."""
+    gaps = np.diff(values)
+    changes = np.diff(np.sort(gaps))
+    changes = changes[(changes > STORAGE_ERROR * gaps.min()) & (changes < gaps.min())]
+    return _step_near(changes.min(), gaps) if len(changes) else 0.0
+
+
+def _step_near(step: float, gaps: Floats) -> float:
     for longest in _REFIT_SPANS:
         short = gaps[gaps < longest * gaps.min()]
         step = short.sum() / np.round(short / step).sum()
     multiples = gaps / step
     errors = np.abs(multiples - np.round(multiples))
-    return float(step) if np.all(errors <= _STORAGE_ERROR + _STORAGE_DRIFT * multiples) else 0.0
+    return float(step) if np.all(errors <= STORAGE_ERROR + _STORAGE_DRIFT * multiples) else 0.0
 
 
-def is_lumpy(tied: Floats, adjacent: Floats, two_apart: Floats) -> Mask:
-    """Whether values share a cell more often than a density that is smooth at this step allows.
+def is_rough(points: Floats, counts: Floats) -> Mask:
+    """For each sample, whether values tie more often than a smooth density on its lattice allows.
 
-    The arguments count pairs: tied ones in both orders, and those one and two steps apart.
+    The samples lie end to end. `points` are their distinct values, in steps from each one's first.
     """
+    is_first = points == 0
+    starts, row, is_last = np.flatnonzero(is_first), is_first.cumsum() - 1, np.roll(is_first, -1)
+    steps = np.where(is_last, np.inf, np.roll(points, -1) - points)
+    above = np.roll(counts, -1) * (steps == 1)
+    below = np.roll(counts * (steps == 1), 1)
+    second = np.roll(counts, -1) * (steps == 2) + np.roll(above, -1) * (steps == 1)
+    terms = counts * (counts - 1), counts * above, counts * second
+    tied, adjacent, two_apart = np.add.reduceat(terms, starts, axis=1)
+
+    # Half the squared second differences of the counts, less their noise and any end's cliff.
     surplus = 3 * tied - 4 * adjacent + two_apart
-    return np.asarray(surplus > _LUMPY * np.sqrt(18 * tied + 16 * adjacent + two_apart + 9))
+    for end, inner in (is_first, above), (is_last, below):
+        outer, beside = counts[end], inner[end]
+        cliff = outer**2 + (2 * outer - beside) ** 2 - 5 * outer - beside
+        surplus -= cliff / 2 * (beside > 0)
+    errors = surplus / np.sqrt(18 * tied + 16 * adjacent + two_apart + 9)
 
-
-def has_lumps(tally: Tally, step: float) -> bool:
-    def pairs_at(distance: float) -> Floats:
-        ahead = np.searchsorted(tally.values, tally.values + (distance - 0.5) * step, side="right")
-        ahead = np.minimum(ahead, len(ahead) - 1)
-        meets = np.abs(tally.values[ahead] - tally.values - distance * step) < step / 2
-        return np.array(np.sum(tally.counts * tally.counts[ahead] * meets))
-
-    return bool(is_lumpy(np.array(tally.tied_pairs), pairs_at(1), pairs_at(2)))
+    on = np.bincount(5 * row + (points % 5).astype(int), counts, 5 * len(starts)).reshape(-1, 5)
+    beside = (np.roll(on, 1, axis=1) + np.roll(on, -1, axis=1)) / 2
+    favours_fives = (on - beside > _FAVOURED * np.sqrt(on + beside / 2)).any(1)
+    favours_fives &= points[is_last] > 5 * FEWEST_POINTS
+    # A few peaks in coarse steps have large differences too, but each has neighbours.
+    peaks = np.bincount(row, counts > np.maximum(np.maximum(below, above), 1))
+    isolated = np.bincount(row, (counts >= FEWEST_POINTS) & (below + above < counts / 2))
+    zigzags = (peaks >= FEWEST_POINTS - 1) | (isolated > 0)
+    return np.asarray(zigzags & (errors > np.where(favours_fives, _ROUGH_AT_FIVES, _ROUGH)))
 
 
 def is_too_fine(tally: Tally, step: float) -> bool:
-    """Whether most points of the lattice could never have been recorded."""
-    below, above = tally.beside(step)
-    if len(tally.values) < FEWEST_POINTS or above[:-1].all():
+    """Whether many points of the lattice could never have been recorded."""
+    if len(tally.values) < FEWEST_POINTS:
         return False
-    isolated = np.sum((tally.counts >= _HEAVY) & (below + above == 0))
-    if spacing_grows(tally) and isolated:
-        return True
-    seldom_adjacent = tally.counts @ above < _LEAST_ADJACENT * tally.tied_pairs
-    many_tied = np.sum(tally.counts > 1) >= FEWEST_POINTS and tally.tied_pairs > tally.n / 2
-    return bool(isolated >= FEWEST_POINTS - 1 or (seldom_adjacent and many_tied))
+    # Chance would hardly leave both neighbours of such a count empty.
+    heavy = np.sum(_isolated(tally, step) >= FEWEST_POINTS)
+    enough = 1 if spacing_grows(tally) else FEWEST_POINTS - 1
+    return bool(heavy >= enough or is_sparse(tally, step))
 
 
-def may_be_too_fine(tallies: Tallies, step: Floats, below: Floats, above: Floats) -> Mask:
-    """True wherever `is_too_fine` is, given the counts one step from each entry."""
-    isolated = tallies.total((tallies.counts >= _HEAVY) & (below + above == 0))
-    adjacent = tallies.total(tallies.counts * above)
-    steps = np.round(tallies.gaps / step[tallies.row])
-    changes = np.nan_to_num(np.roll(steps, -1) - steps, posinf=0, neginf=0)
-    one_way = (tallies.total(changes > 0) == 0) | (tallies.total(changes < 0) == 0)
-    enough = np.where(one_way, 1, FEWEST_POINTS - 1)
-    return (isolated >= enough) | (adjacent < _LEAST_ADJACENT * tallies.tied_pairs)
+def is_sparse(tally: Tally, step: float) -> bool:
+    """Whether many values are tied, though they seldom have a neighbour one step away."""
+    seldom_adjacent = tally.counts @ tally.beside(step)[1] < _LEAST_ADJACENT * tally.tied_pairs
+    return bool(seldom_adjacent and np.sum(_isolated(tally, step) > 1) >= FEWEST_POINTS)
+
+
+def _isolated(tally: Tally, step: float) -> Floats:
+    return tally.counts[np.sum(tally.beside(step), axis=0) == 0]
 
 
 def spacing_grows(tally: Tally) -> bool:
@@ -79,4 +97,4 @@ def spacing_grows(tally: Tally) -> bool:
     gaps = np.diff(tally.values)
     changes = np.round(np.diff(gaps) / gaps.min(), 1)
     one_way = np.all(changes >= 0) or np.all(changes <= 0)
-    return bool(one_way and np.count_nonzero(changes) >= FEWEST_POINTS - 2)
+    return bool(one_way and np.count_nonzero(changes) >= max(FEWEST_POINTS - 2, len(changes) / 3))

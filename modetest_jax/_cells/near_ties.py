@@ -3,15 +3,13 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._cells.lattice import exact_step
-from modetest_jax._cells.tallies import Tallies
+from modetest_jax._cells.lattice import FEWEST_POINTS, WIDEST_CELL, exact_step
+from modetest_jax._cells.ruler import NUDGE
 from modetest_jax._cells.tally import Tally
 
-# Noise shows as a jump in the sizes of the gaps. A jump this large is enough where the groups
-# lie on a lattice, and are too many to be modes. Exact ties make a smaller one credible.
-_JUMP, _JUMP_AMONG_TIES, _FEWEST_GROUPS = 1e4, 1e2, 5
-_ARITHMETIC_JUMP = 1e9  # Beside exact ties, only the error of arithmetic makes this one.
-_FEWEST_NOISY_GROUPS = 2  # One alone is a sample with distant outliers.
+# Noise shows as a jump in the sizes of the gaps. Exact ties make a smaller jump credible.
+_JUMP, _JUMP_AMONG_TIES = 1e4, 1e2
+_ROUND_OFF_JUMP = 1e7  # No measurement is so precise.
 _SUSPECT_SHARE = 0.1  # Of an untied sample's gaps. Fewer near-ties do no harm.
 
 
@@ -24,28 +22,26 @@ def may_have_near_ties(x: Floats, n: Indices) -> Mask:
     return np.asarray(np.count_nonzero(tiny, axis=1) > _SUSPECT_SHARE * n)
 
 
-def may_have_noise(tallies: Tallies, step: Floats) -> Mask:
-    """True wherever `without_noise` would change a tally that lies on a lattice."""
-    gaps = tallies.gaps
-    far = np.isfinite(gaps) & (gaps >= _JUMP_AMONG_TIES * step[tallies.row])
-    return tallies.total(far) >= _FEWEST_GROUPS - 1
-
-
-def without_noise(tally: Tally) -> Tally:
+def without_noise(tally: Tally) -> tuple[Tally, bool]:
+    """Each tight group as one value, and whether the groups may as well be clusters."""
     gaps = np.diff(tally.values)
     sizes = np.sort(gaps)
     tied = tally.tied_pairs > 0
-    jumps = sizes[1:] / sizes[:-1]
+    jumps = sizes[1:] / sizes[:-1] * (1 - NUDGE)
     for at in np.flatnonzero(jumps > (_JUMP_AMONG_TIES if tied else _JUMP)):
         first = np.append(True, gaps > sizes[at])
-        if np.sum(first[:-1] & ~first[1:]) < _FEWEST_NOISY_GROUPS:
-            continue
-        groups = _at_their_commonest(tally, first)
-        if tied and jumps[at] > _ARITHMETIC_JUMP:
-            return groups
-        if len(groups.values) >= _FEWEST_GROUPS and exact_step(groups.values) > 0:
-            return groups
-    return tally
+        if (
+            np.bincount(first.cumsum()).max() > len(first) / 2
+            and np.sum(first[:-1] > first[1:]) < 2
+        ):
+            continue  # One large group is a sample with distant outliers.
+        groups, is_round_off = _at_their_commonest(tally, first), jumps[at] > _ROUND_OFF_JUMP
+        if tied and is_round_off:
+            return groups, False
+        step = exact_step(groups.values) if len(groups.values) >= FEWEST_POINTS else 0
+        if step and (is_round_off or step <= WIDEST_CELL * groups.interquartile_range):
+            return groups, not is_round_off
+    return tally, False
 
 
 def _at_their_commonest(tally: Tally, first: Mask) -> Tally:

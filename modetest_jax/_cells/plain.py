@@ -1,20 +1,14 @@
-"""A quick look at many tied samples at once, for those that are rounded and nothing else.
-
-It finds what `reading.py` would, far sooner, and leaves it the doubtful ones.
-"""
+"""One look at many tied samples at once, for those that are rounded and nothing else."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
-from modetest_jax._cells import lattice, runs, spikes
-from modetest_jax._cells.reading import lumps_may_matter
-from modetest_jax._cells.tallies import Tallies
+from modetest_jax._cells import lattice, runs
+from modetest_jax._cells.spikes import FEWEST_FOR_SPIKES, tower
 
 _MOST_STEPS = 1e6  # A finer lattice may be that of round-off.
-_ERROR = 1e-6  # Steps.
-_FEWEST_CELLS, _FEW_CELLS = 3, 8  # So few, side by side, can hold no heaps and no spike.
 
 
 class Plain(NamedTuple):
@@ -26,46 +20,38 @@ class Plain(NamedTuple):
 
 
 def find_plain(x: Floats, first: Mask, given: Floats) -> Plain:
-    """For sorted, NaN-padded rows whose new values `first` marks; `given` are unsorted."""
-    size = len(x)
+    """For sorted, NaN-padded rows whose new values `first` marks; `given` are unsorted.
+
+    The distinct values of all the rows are laid end to end.
+    """
     n = np.count_nonzero(~np.isnan(x), axis=1)
     row, column = np.nonzero(first)
-    values, starts = x[row, column], np.flatnonzero(column == 0)
-    is_last = np.append(column[1:] == 0, True)
+    values, is_first = x[row, column], column == 0
+    starts, is_last = np.flatnonzero(is_first), np.roll(is_first, -1)
     counts = (np.where(is_last, n[row], np.roll(column, -1)) - column).astype(float)
-    tallies = Tallies(values, counts, row, size)
-    by_row = tallies.total
+
+    def by_row(terms: Floats | Mask) -> Floats:
+        return np.add.reduceat(terms, starts, dtype=float)
 
     with np.errstate(all="ignore"):  # A constant row has no gap, and is left as doubtful.
-        gaps = tallies.gaps
+        gaps = np.where(is_last, np.inf, np.roll(values, -1) - values)
         offsets = values - values[starts][row]
         steps = np.round(offsets[is_last] / np.minimum.reduceat(gaps, starts))
         step = offsets[is_last] / steps
         points = offsets / step[row]
-        on_lattice = (by_row(~(np.abs(points - np.round(points)) < _ERROR)) == 0) & (
-            steps < _MOST_STEPS
-        )
+        is_off = ~(np.abs(points - np.round(points)) < 1 / _MOST_STEPS)
+    is_plain = (by_row(is_off) == 0) & (steps > 1) & (steps < _MOST_STEPS)
+    on_lattice = is_plain[row]
+    if is_plain.any():
+        is_plain[is_plain] = ~lattice.is_rough(np.round(points[on_lattice]), counts[on_lattice])
+    towers = tower(counts, np.roll(counts, 1) * ~is_first, np.roll(counts, -1) * ~is_last)
+    is_plain &= (by_row(towers) == 0) | (by_row(counts > 0) < FEWEST_FOR_SPIKES)
 
-        # Steps to the next value, which are inf from one row to another.
-        ahead = np.round(gaps / step[row])
-        with_next, with_second = counts * np.roll(counts, -1), counts * np.roll(counts, -2)
-        adjacent = by_row(with_next * (ahead == 1))
-        two_apart = by_row(
-            with_next * (ahead == 2) + with_second * (ahead + np.roll(ahead, -1) == 2)
-        )
-        tied_pairs = tallies.tied_pairs
-        lumpy = lattice.is_lumpy(tied_pairs, adjacent, two_apart)
-    n_cells = tallies.lengths
-    few = (n_cells <= _FEW_CELLS) & (n_cells == steps + 1)
-
-    has_spike = spikes.may_have_spikes(values, counts, row, size)
-    most, commonest = tallies.most, tallies.commonest
-
-    repeats = np.sum((given[:, 1:] == given[:, :-1]) & (given[:, 1:] != commonest[:, None]), axis=1)
-    has_runs = runs.too_many_repeats(repeats, tied_pairs - most * (most - 1.0), n - most, n)
-    is_plain = on_lattice & (few | ~has_spike) & ~has_runs & (n_cells >= _FEWEST_CELLS)
-    doubtful = is_plain & lumpy & ~few
-    if doubtful.any():
-        with np.errstate(all="ignore"):
-            is_plain[doubtful] = ~lumps_may_matter(tallies.take(doubtful), step[doubtful])
-    return Plain(is_plain, step, commonest)
+    most = np.maximum.reduceat(counts, starts)
+    commonest = np.minimum.reduceat(np.where(counts == most[row], values, np.inf), starts)
+    is_lone = by_row(counts == most[row]) == 1
+    ignored, most = np.where(is_lone, commonest, np.nan), most * is_lone
+    repeats = np.sum((given[:, 1:] == given[:, :-1]) & (given[:, 1:] != ignored[:, None]), axis=1)
+    tied_pairs = by_row(counts * (counts - 1)) - most * (most - 1)
+    has_runs = runs.too_many_repeats(repeats, tied_pairs, n - most, n)
+    return Plain(is_plain & ~has_runs, step, commonest)

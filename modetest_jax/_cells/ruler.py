@@ -9,6 +9,7 @@ from modetest_jax._arrays import Floats
 from modetest_jax._runtime.devices import padded_width
 
 NUDGE = 1e-6  # Of a width: far enough past an edge to be in the next cell.
+EDGE_SHIFT = 1e-3  # Of a width. Values halfway between two centres then all fall on one side.
 
 
 class Ruler(NamedTuple):
@@ -28,6 +29,14 @@ def even(step: float, centre: float) -> Ruler:
 
 def from_edges(edges: Floats) -> Ruler:
     return Ruler(edges[:-1], np.diff(edges))
+
+
+def moved(ruler: Ruler, origin: float, unit: float) -> Ruler:
+    """Each edge becomes `origin + unit * edge`; a negative `unit` mirrors the ruler."""
+    starts, units = ruler
+    if unit < 0:
+        starts, units = np.append(starts[1:], starts[-1] + units[-1])[::-1], units[::-1]
+    return Ruler(origin + unit * starts, abs(unit) * units)
 
 
 def stack(rulers: Sequence[Ruler]) -> Ruler:

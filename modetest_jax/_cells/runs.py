@@ -1,7 +1,5 @@
 """Runs of one value in the order given, as a Metropolis chain leaves when it stays put."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,11 +13,6 @@ _CHANCE_MULTIPLE, _EXTRA_SHARE = 2, 0.1
 _MOSTLY = 0.9
 
 
-class Runs(NamedTuple):
-    suspect: bool
-    explain_ties: bool  # Hardly any value comes back once it has been left.
-
-
 def too_many_repeats(
     repeats: ArrayLike, tied_pairs: ArrayLike, others: ArrayLike, n: ArrayLike
 ) -> Mask:
@@ -28,15 +21,26 @@ def too_many_repeats(
     return np.asarray(repeats >= _CHANCE_MULTIPLE * chance + np.multiply(_EXTRA_SHARE, others))
 
 
-def find_runs(x: Floats, tally: Tally) -> Runs:
-    """`x` is in the order given. Long runs of the commonest value, as of dry days, are ignored."""
+def is_grouped(x: Floats, tally: Tally) -> bool:
+    """Whether hardly any value comes back once it has been left, as in a table written out."""
+    return bool(len(tally.values) >= _MOSTLY * (1 + np.sum(x[1:] != x[:-1])))
+
+
+def copies_in_runs(x: Floats, tally: Tally) -> float:
+    """The length of a typical value's run, if runs are too many for chance; or else 1.
+
+    `x` is in the order given. Long runs of the commonest value, as of dry days, are ignored.
+    """
     repeats = x[1:] == x[:-1]
-    others = tally.keep(tally.values != tally.commonest)
-    counted = repeats & (x[1:] != tally.commonest)
+    is_commonest = tally.counts == tally.counts.max()
+    ignored = is_commonest & (is_commonest.sum() == 1)
+    others, matters = tally.keep(~ignored), ~np.isin(x, tally.values[ignored])
+    counted = repeats & matters[1:]
     if not too_many_repeats(counted.sum(), others.tied_pairs, others.n, tally.n):
-        return Runs(False, False)
+        return 1.0
     rises = (x[1:] > x[:-1])[~repeats]
-    turns = np.sum(rises[1:] != rises[:-1])
-    runs = np.sum(counted[1:] & ~counted[:-1])
-    suspect = runs >= _FEWEST_RUNS and turns >= _TURNS * len(rises)
-    return Runs(bool(suspect), len(tally.values) >= _MOSTLY * (len(rises) + 1))
+    starts = np.flatnonzero(np.append(True, ~repeats))
+    lengths = np.diff(starts, append=len(x))[matters[starts]]
+    if np.sum(lengths > 1) < _FEWEST_RUNS or np.sum(rises[1:] != rises[:-1]) < _TURNS * len(rises):
+        return 1.0
+    return float(lengths @ lengths / lengths.sum())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
-from modetest_jax._cells.ruler import Ruler, cell_of
+from modetest_jax._cells.ruler import NUDGE, Ruler, cell_of
 
 _ROUND_OFF = 1e-15  # Relative. Within it, 0.1 + 0.2 ties with 0.3.
 _UNDER_TWO_STEPS = 1.5  # Tells one step from two, whatever the round-off.
@@ -21,6 +21,12 @@ class Tally(NamedTuple):
         raw = cls(x, np.ones(len(x)) if counts is None else counts)
         return raw.pooled(first_of_value(x, near=True))
 
+    @classmethod
+    def of_masses(cls, values: Floats, masses: Floats) -> "Tally":
+        """With whole counts, whose running total follows that of `masses`."""
+        counts = np.diff(np.floor(masses.cumsum() + 0.5 + NUDGE), prepend=0)
+        return cls(values, counts).keep(counts > 0)
+
     @property
     def n(self) -> float:
         return float(self.counts.sum())
@@ -33,6 +39,21 @@ class Tally(NamedTuple):
     @property
     def commonest(self) -> float:
         return float(self.values[self.counts.argmax()])
+
+    @property
+    def interquartile_range(self) -> float:
+        return float(np.ptp(self.quantiles([0.25, 0.75])))
+
+    @property
+    def in_bulk(self) -> Mask:
+        """The values that make up the middle 95% of the sample."""
+        low, high = self.quantiles([0.025, 0.975])
+        return np.asarray((self.values >= low) & (self.values <= high))
+
+    def moved(self, origin: float, unit: float) -> "Tally":
+        """Each value becomes `origin + unit * value`; a negative `unit` mirrors them."""
+        order = slice(None, None, 1 if unit > 0 else -1)
+        return Tally(origin + unit * self.values[order], self.counts[order])
 
     def keep(self, mask: Mask) -> "Tally":
         return Tally(self.values[mask], self.counts[mask])
@@ -55,6 +76,17 @@ class Tally(NamedTuple):
     def quantiles(self, shares: Floats | list[float]) -> Floats:
         ranks = np.searchsorted(self.counts.cumsum(), np.multiply(shares, self.n))
         return self.values[np.minimum(ranks, len(self.values) - 1)]
+
+    def median_of(self, figures: Floats) -> float:
+        """Over the sample, given one figure for each distinct value."""
+        order = np.argsort(figures, kind="stable")
+        return float(Tally(figures[order], self.counts[order]).quantiles([0.5])[0])
+
+    def count_between(self, lows: Floats, highs: Floats) -> Floats:
+        up_to = np.append(0, self.counts.cumsum())
+        return (
+            up_to[np.searchsorted(self.values, highs)] - up_to[np.searchsorted(self.values, lows)]
+        )
 
     def expanded(self) -> Floats:
         return np.repeat(self.values, self.counts.astype(np.intp))

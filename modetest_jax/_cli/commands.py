@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 import modetest_jax as mt
+from modetest_jax._api.results.base import TestedResult
 from modetest_jax._arguments import number, root_seed
 from modetest_jax._cli import gpu_check
 from modetest_jax._cli.inputs import Account, read_many, read_one
@@ -25,11 +26,13 @@ _FLAGS = (
     "|resolution|transform|layer|size_factors|period"
 )
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _LEVEL, _FEWEST_RESAMPLES = 0.05, 19
 
 
 def with_flags(message: str) -> str:
     """Turn the library's `name='value'` advice into the command's `--name value`."""
+    message = message.replace("find_modes", "modetest-jax find")
     return re.sub(rf"\b({_FLAGS})=", lambda m: f"--{m[1].replace('_', '-')} ", message)
 
 
@@ -49,13 +52,17 @@ def _options_for_file(args: Namespace) -> Options:
     return _given_options(args) | {"nan_policy": "omit"}
 
 
-def _show(args: Namespace, result: mt.ModeTestResult | mt.ModeSelection, account: Account) -> None:
+def _show(args: Namespace, result: TestedResult, account: Account) -> None:
     if args.json:
         public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
         fields = {name: value for name, value in public.items() if value is not None}
-        print(to_json(fields | {"robust_pvalue": result.robust_pvalue} | account._asdict()))
+        if not isinstance(result, mt.FoundModes):
+            fields["robust_pvalue"] = result.robust_pvalue
+        hint = [result._log_scale_note] if result._log_scale_note else []
+        notes = [*account.notes, *map(with_flags, hint)]
+        print(to_json(fields | account._replace(notes=notes)._asdict()))
     else:
-        print("\n".join([repr(result), *account.notes]))
+        print("\n".join([with_flags(repr(result)), *account.notes]))
 
 
 def _select(args: Namespace, column: Column) -> mt.ModeSelection:
@@ -70,6 +77,33 @@ def _select(args: Namespace, column: Column) -> mt.ModeSelection:
         rng=_seed(args),
         **_options_for_file(args),
     )
+
+
+def find(args: Namespace) -> None:
+    picture = check_output(args.plot, args.file, _PICTURES)
+    if args.plot == "-":
+        raise ValueError("--plot needs a file, since the result goes to standard output.")
+    column, account = read_one(args, transformed=False)
+    result = mt.find_modes(
+        column.values,
+        counts=column.counts,
+        edges=column.edges,
+        alpha=args.alpha,
+        transform=args.transform,
+        cofactor=args.cofactor,
+        n_resamples=args.n_resamples,
+        rng=_seed(args),
+        **_options_for_file(args),  # type: ignore[misc]  # The command has no other flags.
+    )
+    if np.isnan(result.n_modes):
+        raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
+    if picture is not None:
+        from modetest_jax._cli.overview import found_figure
+
+        with replacing(picture) as temporary:
+            found_figure(column.name, result).savefig(temporary, dpi=100)
+        account.notes.append(f"Wrote {picture}.")
+    _show(args, result, account)
 
 
 def count(args: Namespace) -> None:
@@ -104,7 +138,7 @@ def test(args: Namespace) -> None:
 def plot(args: Namespace) -> None:
     from modetest_jax._cli.overview import overview
 
-    output = check_output(args.output, args.file, (".png", ".pdf", ".svg", ".jpg", ".jpeg"))
+    output = check_output(args.output, args.file, _PICTURES)
     column, account = read_one(args)
     figure = overview(column, _select(args, column), _seed(args), _options_for_file(args))
     if output is None:

@@ -14,11 +14,11 @@ from modetest_jax._readers.choice import Column
 from modetest_jax._readers.columns import as_missing
 from modetest_jax._readers.options import ReadOptions
 from modetest_jax._readers.sheet import Sheet, note_lines
-from modetest_jax._readers.transforms import Transform
 from modetest_jax._samples.annotated import Annotated
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import is_sparse, to_floats
 from modetest_jax._samples.sources import as_source
+from modetest_jax._samples.transforms import Transform
 from modetest_jax._wording import plural
 
 _VALUES_AT_ONCE = 2**22  # A memory-mapped matrix must not be expanded whole.
@@ -54,8 +54,8 @@ def _note_missing(sheet: Sheet, values: Floats) -> int:
     return len(rows)
 
 
-def read_one(args: Namespace) -> tuple[Column, Account]:
-    transform = Transform.checked(args.transform, args.cofactor)
+def read_one(args: Namespace, transformed: bool = True) -> tuple[Column, Account]:
+    transform = Transform.checked(args.transform, args.cofactor) if transformed else Transform()
     if args.edges is not None and (args.counts is None or args.column):
         raise ValueError("--edges needs --counts, and takes no --column.")
     sheet = _sheet(args)

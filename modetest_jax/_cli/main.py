@@ -20,6 +20,7 @@ _METHODS = f"{', '.join(_FOR_ANY_K)}; and for k = 1, {', '.join(_FOR_ONE_MODE)}"
 _CALIBRATIONS = "acr, taut-string, kde, kde-shrunk, kde-inflated, parametric, uniform"
 _FORMATS = "CSV, TSV, text, xlsx, Parquet, .npy, FCS, .h5ad, Matrix Market, GCT, GEO; - for stdin"
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
+_TRANSFORMS = ("log", "log10", "log1p", "asinh", "arcsinh", "logit")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
 _MODELS = "M1 to M26, MW1 to MW15, a hard shape such as uniform, or a circular one: von-mises"
 
@@ -52,8 +53,8 @@ def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
     add("--na", action="append", default=[], metavar="TEXT", help="another spelling of missing")
     add("--sheet", help="the sheet of a workbook")
     add("--layer", help="the layer of an .h5ad file, or raw")
-    add("--transform", choices=("log", "log10", "log1p", "arcsinh"), help="test on this scale")
-    add("--cofactor", type=float, help="arcsinh is of x over this (default: 150)")
+    add("--transform", choices=_TRANSFORMS, help="test on this scale")
+    add("--cofactor", type=float, help="asinh is of x over this (default: 150)")
 
 
 def _resolution(text: str) -> float | str:
@@ -79,16 +80,18 @@ def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "simulate":
         add("--methods", "--method", nargs="+", default=["acr"], metavar="METHOD", help=_METHODS)
     else:
-        add("--method", default="acr", help=methods)
+        if command != "find":
+            add("--method", default="acr", help=methods)
         add("--resolution", type=_resolution, metavar="STEP", help="the rounding step, or auto")
         add(
             "--spikes", choices=("keep", "exclude"), help="what to do with a heavily repeated value"
         )
         add("--min-mass", type=float, metavar="SHARE", help="ignore a smaller further mode")
-    add("--calibration", help=f"what to resample from, if not the method's own: {calibrations}")
-    add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
+    if command != "find":
+        add("--calibration", help=f"what to resample from, if not the method's own: {calibrations}")
+        add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
+        add("--approximate", action="store_true", default=None, help="excess mass on a grid")
     add("--period", type=_period, help="one turn of circular data: 360, 24, 2pi, 365.25, ...")
-    add("--approximate", action="store_true", default=None, help="excess mass on a grid of levels")
     add("--backend", choices=("auto", "jax", "numba"))
     add("--seed", type=int, help="makes the result repeatable")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -99,6 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", required=True)
     commands = {
+        "find": "count the modes by splitting, with their places, intervals and cut points",
         "count": "test k = 1, 2, ... modes and locate them",
         "test": "test k modes against more",
         "screen": "test many columns, with control of the false discovery rate",
@@ -111,7 +115,10 @@ def _parser() -> argparse.ArgumentParser:
         if name != "simulate":
             _add_input(command, one_sample=name != "screen")
         _add_test_options(command, name)
-        if name in ("count", "plot"):
+        if name == "find":
+            add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
+            add("--plot", metavar="FILE", help="also draw the modes, in a .png, .pdf or .svg file")
+        elif name in ("count", "plot"):
             add("--alpha", type=float, default=0.05, help="the level of each test (default: 0.05)")
             add("--max-modes", type=int, default=10, help="the last k to test (default: 10)")
         else:
@@ -119,14 +126,14 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("count", "plot", "screen"):
             add("--placement", choices=_PLACEMENTS, help="how modes are placed (default: auto)")
         if name != "screen":
-            default = 500 if name == "simulate" else 999
+            default = {"simulate": 500, "find": None}.get(name, 999)
             add(
                 "--n-resamples",
                 "--resamples",
                 type=int,
                 default=default,
                 metavar="B",
-                help=f"(default: {default})",
+                help=f"(default: {default or '50 / alpha'})",
             )
         if name in ("screen", "simulate"):
             add("-o", "--output", help="a .csv, .tsv or .json file, or - for stdout (the default)")

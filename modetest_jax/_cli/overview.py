@@ -44,6 +44,13 @@ def _draw_null(
     plot_null(test, ax)
 
 
+def found_figure(name: str, found: mt.FoundModes) -> Figure:
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    found.plot(figure.subplots())
+    figure.suptitle(name, parse_math=False)
+    return figure
+
+
 def overview(
     column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
 ) -> Figure:

@@ -28,6 +28,7 @@ _USUAL_JITTERS = 32  # For a statistic that cannot take cells.
 _JITTERED_AT_ONCE = 2**20  # Values.
 # A round on the CPU has at most this many resamples and values, and is over in about a second.
 _ROUND_RESAMPLES, _ROUND_VALUES = 2**14, 2**25
+_FEWEST_ROUND_VALUES = 2**16  # A round's fixed cost is about that of drawing so many.
 _RESAMPLES_A_THREAD, _CHUNKS_A_DEVICE_THREAD = 4, 16  # At least, to keep each one busy.
 # A test that may stop draws little past its stop: at first this many more than it needs, and
 # then this share of what it has drawn so far. A device has time to spare, but pays for each round.
@@ -177,7 +178,8 @@ def _round_length(plan: Plan, stage: Stage, width: int, tests: int, done: int) -
     count = min(stage.stop - done, max(1, total // tests))
     if stage.enough:
         spare, growth = _DEVICE_PACE if on_accelerator() else _CPU_PACE
-        count = min(count, max(stage.enough + spare, int(growth * done)))
+        worthwhile = _FEWEST_ROUND_VALUES // (width * tests)
+        count = min(count, max(stage.enough + spare, int(growth * done), worthwhile))
     return count
 
 

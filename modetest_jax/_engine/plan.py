@@ -1,5 +1,6 @@
 """A test's arguments, validated once."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypedDict
 
@@ -54,6 +55,13 @@ class Stage:
     @property
     def length(self) -> int:
         return self.stop - self.start
+
+    def require_reach(self, level: float, name: str) -> None:
+        if 1 / (self.stop + 1) > level:
+            raise ValueError(
+                f"With n_resamples={self.stop} no p-value can reach {name}; "
+                f"pass at least {math.ceil(1 / level) - 1}."
+            )
 
 
 @dataclass(frozen=True)

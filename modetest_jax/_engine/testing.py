@@ -9,7 +9,7 @@ from modetest_jax._arrays import Floats, Indices, Mask, Seeds
 from modetest_jax._engine import driver, monte_carlo
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance, ignore
-from modetest_jax._places.spikes import by_modes_left, own_modes, spike_shares
+from modetest_jax._places.spikes import by_modes_left, own_modes, spike_pvalues, spike_shares
 from modetest_jax._resampling.tables import Table, first_in_data_units
 from modetest_jax._runtime.records import put_rows, take_rows
 from modetest_jax._samples.batch import Batch
@@ -19,7 +19,6 @@ from modetest_jax._samples.prepared import Findings, Shown
 from modetest_jax._samples.status import Codes, Problem
 
 _PLOTTED_RESAMPLES = 2000
-_LEAST_PVALUE = 1e-300
 
 
 class Scores(NamedTuple):
@@ -106,21 +105,15 @@ def score(
 
 
 def _by_spikes(plan: Plan, stage: Stage, batch: Batch, own: Mask) -> Scores:
-    """Where k spikes leave no mode to the other values, the k-th most certain decides.
-
-    Its p-value is the chance of so many ties where its surroundings lead one to expect so few.
-    """
-    from scipy.special import gammainc
-
+    """Where k spikes leave no mode to the other values, the k-th most certain decides."""
     assert batch.spikes is not None
-    values, counts, expected = batch.spikes
-    chances = np.where(own, gammainc(np.maximum(counts, 1), expected), 1)
-    kth = batch.rows, np.argsort(chances, axis=1, kind="stable")[:, plan.k - 1]
+    chances = np.where(own, spike_pvalues(batch), 1)
+    kth = batch.rows, np.lexsort((-batch.spikes.counts, chances))[:, plan.k - 1]
     out = Scores.blank(plan, stage, len(batch.n))
     out.statistic[:] = spike_shares(batch)[kth]
-    out.pvalue[:] = np.maximum(chances[kth], _LEAST_PVALUE)
+    out.pvalue[:] = chances[kth]
     if out.modal_interval is not None:
-        out.modal_interval[:] = batch.in_data_units(values)[kth][:, None]
+        out.modal_interval[:] = batch.in_data_units(batch.spikes.values)[kth][:, None]
     return out
 
 

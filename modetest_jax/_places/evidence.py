@@ -1,11 +1,12 @@
-"""What the taut string says about a batch, for the placements to share."""
+"""A batch's values and their basins, for the placements to share."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._resampling.spread import Spread, spread_any_ties
+from modetest_jax._resampling.spread import Spread, spread_any_ties, spread_by_basin
 from modetest_jax._samples.batch import Batch
 from modetest_jax._taut_string.batches import Basins, basins_of
 
@@ -17,12 +18,22 @@ _LEAST_OF_BULK = 0.02  # A spike can make the shortest half say nothing about th
 class Evidence(NamedTuple):
     spread: Spread  # To the string, each tied value would otherwise be a mode.
     basins: Basins
+    weights: Floats  # (rows, k): the share of its sample that each value of a basin stands for.
 
 
-def gather_evidence(batch: Batch, k: int) -> Evidence:
-    """Use `batch.once`."""
-    spread = spread_any_ties(batch)
-    return Evidence(spread, basins_of(spread.x, spread.n, k, batch.support))
+def gather_evidence(batch: Batch, k: int, cuts: Floats | None = None) -> Evidence:
+    """In the taut string's `k` basins; or in those between `cuts`, which inf pads to k - 1."""
+    if cuts is not None and batch.counts is not None and batch.ruler is not None:
+        spread, bounds, weights = spread_by_basin(batch, np.sort(cuts))
+        return Evidence(spread, Basins(1 + np.isfinite(cuts).sum(1), bounds), weights)
+    x, n, _ = spread = spread_any_ties(batch)
+    if cuts is None:
+        basins = basins_of(x, n, k, batch.support)
+    else:
+        ends = np.pad(np.sort(cuts), [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
+        bounds = np.array([np.searchsorted(x[row, : n[row]], ends[row]) for row in batch.rows])
+        basins = Basins(1 + np.isfinite(cuts).sum(1), bounds)
+    return Evidence(spread, basins, np.tile(1 / n[:, None], k))
 
 
 def basin_spreads(x: Floats, bounds: Indices) -> Floats:
@@ -33,12 +44,9 @@ def basin_spreads(x: Floats, bounds: Indices) -> Floats:
 
 def _shortest(x: Floats, bounds: Indices, share: float) -> Floats:
     """The least width that holds `share` of each basin; 0 for an empty one."""
-    index = np.arange(x.shape[1])
     widths = np.zeros((len(x), bounds.shape[1] - 1))
-    for basin in range(widths.shape[1]):
-        start, stop = bounds[:, basin, None], bounds[:, basin + 1, None]
-        ends = index + np.ceil(share * np.maximum(stop - start - 1, 0)).astype(np.intp)
-        spans = np.take_along_axis(x, np.minimum(ends, index[-1]), 1) - x
-        least = np.where((index >= start) & (ends < stop), spans, np.inf).min(1)
-        widths[:, basin] = np.where(np.isfinite(least), least, 0)
+    for row, basin in zip(*np.nonzero(np.diff(bounds) > 1), strict=True):
+        values = x[row, bounds[row, basin] : bounds[row, basin + 1]]
+        gaps = math.ceil(share * (len(values) - 1))
+        widths[row, basin] = (values[gaps:] - values[:-gaps]).min()
     return widths

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.direct import ROOT_2PI
-from modetest_jax._places.evidence import basin_spreads, gather_evidence
+from modetest_jax._places.evidence import Evidence, basin_spreads
 from modetest_jax._runtime.chunks import map_rows
-from modetest_jax._runtime.devices import chunk_rows
+from modetest_jax._runtime.devices import chunk_rows, padded_width
 from modetest_jax._runtime.programs import batched
 from modetest_jax._runtime.records import take_rows
-from modetest_jax._samples.batch import Batch
 
 POINTS = 32  # A program takes this many points for each row.
 
@@ -34,14 +34,21 @@ class Bumps(NamedTuple):
     bandwidths: Floats
 
 
-def fit_bumps(batch: Batch, k: int) -> Bumps:
-    """Use `batch.once`."""
-    (x, n, cells), (count, bounds) = batch.once(gather_evidence, k)
-    spreads = basin_spreads(x, bounds)
+def basin_bandwidths(spread: ArrayLike, size: ArrayLike, cell: ArrayLike) -> Floats:
+    """For `size` values as wide as a normal of this `spread`, in cells of this width."""
+    least = np.maximum(np.multiply(_LEAST_CELLS, cell), _LEAST_BANDWIDTH)
+    return np.asarray(np.maximum(np.multiply(spread, np.power(size, _RATE)), least))
+
+
+def fit_bumps(evidence: Evidence) -> Bumps:
+    (x, n, cells), (count, bounds), shares = evidence
+    spreads, k = basin_spreads(x, bounds), shares.shape[1]
     # Values beyond a support join the nearest basin.
     bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], n[:, None], bounds)
     bounds[:, 0] = 0
-    basin, rank, weights = _stand_ins(bounds, min(x.shape[1], _MOST_BUMPS))
+    basin, rank, weights = _stand_ins(
+        bounds, padded_width(min(x.shape[1], max(_MOST_BUMPS, 16 * k)))
+    )
 
     def of_basin(values: np.ndarray) -> np.ndarray:
         return np.take_along_axis(values, basin, 1)
@@ -56,9 +63,9 @@ def fit_bumps(batch: Batch, k: int) -> Bumps:
     gap = (value_at(after) - value_at(before)) / np.maximum(after - before, 1)
     # Abramson's (1982) rule: the bandwidth grows as the root of the local gap between values.
     gap_at_peak = np.maximum(spread * ROOT_2PI / size, _LEAST_BANDWIDTH)
-    bandwidths = spread * size**_RATE * np.sqrt(np.maximum(gap / gap_at_peak, 1))
-    least = np.maximum(_LEAST_CELLS * np.take_along_axis(cells, rank, 1), _LEAST_BANDWIDTH)
-    return Bumps(value_at(rank), weights / n[:, None], np.maximum(bandwidths, least))
+    widened = spread * np.sqrt(np.maximum(gap / gap_at_peak, 1))
+    bandwidths = basin_bandwidths(widened, size, np.take_along_axis(cells, rank, 1))
+    return Bumps(value_at(rank), weights * of_basin(shares), bandwidths)
 
 
 def _stand_ins(bounds: Indices, slots: int) -> tuple[Indices, Indices, Floats]:

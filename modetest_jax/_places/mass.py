@@ -3,8 +3,8 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._places.evidence import gather_evidence
-from modetest_jax._places.local_density import POINTS, Bumps, fit_bumps, log_density
+from modetest_jax._places.evidence import Evidence
+from modetest_jax._places.local_density import POINTS, Bumps, log_density
 from modetest_jax._places.places import Places, shares_between
 from modetest_jax._samples.batch import Batch
 from modetest_jax._taut_string.batches import modal_intervals
@@ -12,20 +12,26 @@ from modetest_jax._taut_string.batches import modal_intervals
 _ZOOMS = 4  # Each narrows the search 15-fold.
 
 
-def by_mass(batch: Batch, k: int) -> Places:
-    (x, n, _), basins = batch.once(gather_evidence, k)
-    bumps = batch.once(fit_bumps, k)
+def by_mass(batch: Batch, evidence: Evidence, bumps: Bumps) -> Places:
+    (x, n, cells), basins, weights = evidence
+    k = weights.shape[1]
     if batch.circular:
         bumps = _repeated(bumps)
     modes, antimodes, mode_density, antimode_density, _ = Places.blank(len(x), k, batch.circular)
 
     rows, basin = np.nonzero(np.arange(k) < basins.n_modes[:, None])
     if len(rows):
-        ends = x[rows[:, None], modal_intervals(x, basins)[rows, basin]]
+        intervals = modal_intervals(x, basins)[rows, basin]
+        ends = x[rows[:, None], intervals]
         if batch.support is not None:
             ends = np.clip(ends, batch.support[rows, :1], batch.support[rows, 1:])
         grid = np.linspace(ends[:, 0], ends[:, 1], POINTS, axis=1)
-        modes[rows, basin], mode_density[rows, basin] = _extreme(bumps, rows, grid, 1)
+        peaks, mode_density[rows, basin] = _extreme(bumps, rows, grid, 1)
+        # A kernel as wide as a cell can smooth away a peak one cell wide, or move it off an end.
+        cell = cells[rows, intervals[:, 0]]
+        at_an_end = (ends[:, 0] - x[rows, 0] < cell) | (x[rows, -1] - ends[:, 1] < cell)
+        astray = (peaks[:, None] == ends).any(1) | (at_an_end & (not batch.circular))
+        modes[rows, basin] = np.where(astray & (np.diff(ends)[:, 0] < cell), ends.mean(1), peaks)
 
     rows, valley = np.nonzero(np.arange(k) < basins.n_modes[:, None] - 1 + batch.circular)
     if len(rows):

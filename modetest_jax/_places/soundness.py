@@ -9,7 +9,8 @@ import numpy as np
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._places.critical_bandwidth import turning_points
-from modetest_jax._places.evidence import basin_spreads, gather_evidence
+from modetest_jax._places.evidence import Evidence, basin_spreads
+from modetest_jax._samples.basins import fewest_in_mode
 from modetest_jax._samples.batch import Batch
 from modetest_jax._taut_string.basins import CLEAR
 from modetest_jax._taut_string.batches import Basins, modal_intervals, valleys_between
@@ -22,11 +23,13 @@ _FEWEST_VALUES = 20  # A smaller basin says too little about its peak.
 # How far a mode may lie outside its modal interval, in standard deviations of its basin. It is
 # less where the kernel is wider than the basin, and there are values enough to be sure.
 _SLIDE, _SLIDE_UNDER_WIDE_KERNEL, _ENOUGH_VALUES = 0.5, 0.0, 100
+_FAR_STRONGER = 1.5
 _SMEAR = 3**0.5  # A kernel this many times as wide as a normal halves its height.
 
 
-def is_unsound(batch: Batch, k: int) -> Mask:
-    (x, _, cells), by_mass = batch.once(gather_evidence, k)
+def is_unsound(batch: Batch, k: int, evidence: Evidence, was_split: bool) -> Mask:
+    """If the sample `was_split`, its basins in `evidence` are known to leave out no plain mode."""
+    (x, _, cells), by_mass, _ = evidence
     points = turning_points(batch, k)
     modes = points[:, ::2]
     cuts = np.where(np.isnan(modes[:, 1:]), np.nan, points[:, 1 : 2 * k - 1 : 2])
@@ -50,6 +53,10 @@ def is_unsound(batch: Batch, k: int) -> Mask:
 
     found_none = paper.n_modes == 0
     unsound = found_none | slid.any(1) | smeared | _has_stray_mode(x, paper, by_mass)
+    if was_split:
+        fewest = np.array([[fewest_in_mode(n, n)] for n in evidence.spread.n.tolist()])
+        on_strays = ((sizes < fewest) & ~np.isnan(modes)).any(1)
+        return np.asarray(unsound | on_strays | _leaves_out_more(x, modes, paper, by_mass, fewest))
     return np.asarray(unsound & (by_mass.n_modes >= np.maximum(paper.n_modes, 1)))
 
 
@@ -61,6 +68,26 @@ def _basins_between(x: Floats, modes: Floats, cuts: Floats, outer: Indices) -> B
         below[:, column] = x.shape[1] - (x > cut[:, None]).sum(1)  # All of them, for NaN.
     bounds = np.hstack([first, np.clip(below, first, last), last])
     return Basins((~np.isnan(modes)).sum(1), bounds)
+
+
+def _leaves_out_more(
+    x: Floats, modes: Floats, paper: Basins, by_mass: Basins, fewest: Indices
+) -> Mask:
+    """Whether a basin with none of the `modes` is far stronger than the weakest of them.
+
+    It must be clear, unless that one's excess mass is under half the `fewest` values of a mode.
+    """
+    if paper.bounds.shape[1] == 2:
+        return np.zeros(len(x), bool)
+    own, rival = valleys_between(x, paper.bounds), valleys_between(x, by_mass.bounds)
+    cuts = np.take_along_axis(x, np.minimum(by_mass.bounds[:, 1:-1], x.shape[1] - 1), 1)
+    below = (modes[:, None, :] < cuts[:, :, None]).sum(2)
+    held = np.diff(below, prepend=0, append=paper.n_modes[:, None])
+    # An empty basin is as strong as the weaker of the valleys beside it.
+    walls = np.pad(rival.strength, [(0, 0), (1, 1)], constant_values=np.inf)
+    left_out = np.where(held == 0, np.minimum(walls[:, :-1], walls[:, 1:]), 0).max(1)
+    needed = np.where((own.excess < fewest / 2).any(1), 0, CLEAR)
+    return np.asarray(left_out > np.maximum(needed, _FAR_STRONGER * own.strength.min(1)))
 
 
 def _has_stray_mode(x: Floats, paper: Basins, by_mass: Basins) -> Mask:

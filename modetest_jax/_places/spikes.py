@@ -15,7 +15,8 @@ _RADII = 0.5, 1.25  # Times √m: for a modal interval, and for one that hardly 
 _MOST_MODES = 12  # Of the other values, among which a spike's place is looked for.
 # A spike under this share, and under the noise of an excess mass, is too small to be a mode.
 _LEAST_SHARE = 1e-3
-_ADJOINS = 6  # A spike this many mean gaps from a modal interval, or one cell, is on it.
+_LEAST_PVALUE = 1e-300
+_ADJOINS, _ADJOINING_CELLS = 6, 0.6  # So many mean gaps and cells from a modal interval is on it.
 
 
 def spike_shares(batch: Batch) -> Floats:
@@ -23,6 +24,16 @@ def spike_shares(batch: Batch) -> Floats:
     assert batch.spikes is not None
     counts = batch.spikes.counts
     return counts / (batch.total + counts.sum(1))[:, None]
+
+
+def spike_pvalues(batch: Batch) -> Floats:
+    """(rows, most): the chance of so many ties where the surroundings lead one to expect so few."""
+    if batch.spikes is None:
+        return np.zeros((len(batch.n), 0))
+    from scipy.special import gammainc
+
+    chances = gammainc(np.maximum(batch.spikes.counts, 1), batch.spikes.expected)
+    return np.maximum(chances, _LEAST_PVALUE)
 
 
 def _are_sizeable(batch: Batch) -> Mask:
@@ -53,14 +64,15 @@ def _stand_apart(batch: Batch, _: int) -> Mask:
     rows = np.flatnonzero(apart.any(1))
     if len(rows) == 0:
         return apart
+    faced, direction = _faced(batch.once(spread))
     for k in range(1, _MOST_MODES + 1):  # The verdict at the most modes that are clear stands.
-        values = take_rows(batch.once(spread), rows)
+        values = take_rows(faced, rows)
         basins = basins_of(values.x, values.n, k)
         clear = valleys_between(values.x, basins.bounds).clear.sum(1) == k - 1
         if not clear.any():
             break
         rows, values, basins = take_rows((rows, values, basins), clear)
-        spikes = batch.spikes.values[rows]
+        spikes = (direction * batch.spikes.values)[rows]
         # A floor or a ceiling is presumed to be a mode, and an imputed value to stand on one.
         at_edge = (spikes < values.x[:, :1]) | (spikes > values.x[:, -1:])
         narrow, wide = (_on_a_mode(spikes, values, basins, radius) for radius in _RADII)
@@ -68,11 +80,23 @@ def _stand_apart(batch: Batch, _: int) -> Mask:
     return apart
 
 
+def _faced(values: Spread) -> tuple[Spread, Floats]:
+    """Skewed to the right, so that the string treats mirror images alike; and each row's sign."""
+    x, n, cells = values
+    index, last = np.arange(x.shape[1]), n[:, None] - 1
+    opposite = np.maximum(last - index, 0)
+    middles = (x + np.take_along_axis(x, opposite, 1)) * (index <= last)
+    is_left = middles.sum(1, keepdims=True) < n[:, None] * np.take_along_axis(middles, last // 2, 1)
+    order, direction = np.where(is_left, opposite, index), np.where(is_left, -1.0, 1.0)
+    x, cells = (np.take_along_axis(field, order, 1) for field in (x, cells))
+    return Spread(direction * x, n, cells), direction
+
+
 def _on_a_mode(spikes: Floats, values: Spread, basins: Basins, radius: float) -> Mask:
     first, last = np.moveaxis(modal_intervals(values.x, basins, radius), 2, 0)
     low, high = np.take_along_axis(values.x, first, 1), np.take_along_axis(values.x, last, 1)
     slack = _ADJOINS * (high - low) / np.maximum(last - first, 1)
-    slack += np.take_along_axis(values.cells, first, 1)
+    slack += _ADJOINING_CELLS * np.take_along_axis(values.cells, first, 1)
     each = spikes[..., None]
     inside = (each >= (low - slack)[:, None]) & (each <= (high + slack)[:, None])
     return np.asarray(inside.any(2))

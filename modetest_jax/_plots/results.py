@@ -3,15 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from modetest_jax._api.results import ModeLocations, ModeTestResult, ScreenResult
+from modetest_jax._api.results import ModeTestResult, ScreenResult
 from modetest_jax._arrays import Floats
-from modetest_jax._places.local_density import first_density
 from modetest_jax._plots import rose
 from modetest_jax._plots.sample import histogram, keep_bars_in_sight
 from modetest_jax._plots.style import BLUE, RED, Panels, get_axes, label, legend_below
 from modetest_jax._resampling.tables import Table
 from modetest_jax._samples.prepared import Shown
-from modetest_jax._wording import plural
 
 _RESAMPLED = "density resampled from"
 
@@ -86,46 +84,3 @@ def plot_screen(result: ScreenResult, ax: Panels | None) -> Panels:
     title = f"Top hits: {np.sum(result.rejected):,} rejected at FDR {result.fdr:g}"
     label(axes[1], title, result._statistic_name, "sample")
     return np.array(axes)
-
-
-def plot_locations(result: ModeLocations, ax: Axes | None) -> Axes:
-    if not result._single:
-        raise ValueError("Only one sample's modes can be plotted; call this on that sample alone.")
-    if result._lone is None or len(result.modes) == 0:
-        raise ValueError(f"There is no result to plot: {result.status}.")
-    ax = get_axes(ax)[0]
-    name = "local KDE" if result.placement == "mass" else f"KDE, h = {result.bandwidth:.3g}"
-    if result.period is not None:
-        circle = rose.polar(ax, result.period)
-        rose.draw_locations(circle, result, name)
-        legend_below(circle, 4)
-        return label(circle, plural(len(result.modes), "mode"), "", "")
-    shown, density, spikes = result._lone
-    view = histogram(ax, shown, result.modes)
-    # Points around each mode too, since a cluster may be far narrower than the view.
-    widths = result.shares / result.mode_density
-    around = result.modes[:, None] + widths[:, None] * np.linspace(-2, 2, 41)
-    points = np.unique(np.clip(np.append(np.linspace(*view, 400), around), *view))
-    ax.plot(points, first_density(density, points), color=BLUE, label=name)
-    # A spike has no height, so it is marked at the top.
-    is_spike = np.isin(result.modes, spikes)
-    if not is_spike.all():
-        ax.plot(
-            result.modes[~is_spike], result.mode_density[~is_spike], "^", color=RED, label="modes"
-        )
-    if is_spike.any():
-        top = np.full(is_spike.sum(), ax.get_ylim()[1])
-        ax.plot(result.modes[is_spike], top, "v", color=RED, label="spikes")
-    if len(result.antimodes):
-        full_height = ax.get_xaxis_transform()
-        ax.vlines(
-            result.antimodes,
-            0,
-            1,
-            colors="black",
-            linestyles="dotted",
-            label="antimodes",
-            transform=full_height,
-        )
-    legend_below(ax, 4)
-    return label(ax, plural(len(result.modes), "mode"), "value", "density")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.projections.polar import PolarAxes
 
-from modetest_jax._api.results import ModeLocations
+from modetest_jax._api.results.modes import Modes
 from modetest_jax._arrays import Floats
 from modetest_jax._cells.circle import wrapped
 from modetest_jax._cells.ruler import NUDGE, cell_of
@@ -38,7 +38,7 @@ def polar(ax: Axes, period: float) -> PolarAxes:
         count = next((count for count in _TICK_COUNTS if period % count == 0), 12)
         ticks = np.arange(count) * period / count
         digits = 3 if period % count else 6
-        ax.set_xticks(_angles(ticks, period), [f"{tick:.{digits}g}" for tick in ticks])
+        ax.set_xticks(angles(ticks, period), [f"{tick:.{digits}g}" for tick in ticks])
         ax.set_theta_zero_location("N")
         ax.set_theta_direction(-1)
     ax.set_yticks([])
@@ -46,7 +46,7 @@ def polar(ax: Axes, period: float) -> PolarAxes:
     return ax
 
 
-def _angles(values: Floats, period: float) -> Floats:
+def angles(values: Floats, period: float) -> Floats:
     return values * (2 * math.pi / period)
 
 
@@ -62,15 +62,15 @@ def petals(ax: PolarAxes, shown: Shown) -> None:
         edges = np.append(np.unique(cell_of(ruler, marks)[0]), ruler.starts[0] + period)
     counts, _ = np.histogram(wrapped(tally.values, period, edges[0]), edges, weights=tally.counts)
     radii = np.sqrt(counts / tally.n / np.diff(edges))
-    centres = _angles(direction * (edges[1:] + edges[:-1]) / 2, period)
-    widths = _angles(np.diff(edges), period)
+    centres = angles(direction * (edges[1:] + edges[:-1]) / 2, period)
+    widths = angles(np.diff(edges), period)
     ax.bar(centres, radii, widths, color=GREY, edgecolor="white", linewidth=0.5, label="data")
 
 
 def _curve(ax: PolarAxes, points: Floats, heights: Floats, period: float, name: str) -> None:
     longest = max(bar.get_height() for bar in ax.containers[-1])
     radii = np.sqrt(np.append(heights, heights[0]))
-    ax.plot(_angles(np.append(points, points[0] + period), period), radii, color=BLUE, label=name)
+    ax.plot(angles(np.append(points, points[0] + period), period), radii, color=BLUE, label=name)
     ax.set_ylim(0, 1.08 * np.clip(radii.max(), longest, _HEADROOM * longest))
 
 
@@ -87,7 +87,7 @@ def _wrapped_density(bumps: Bumps, points: Floats, period: float) -> Floats:
     return np.asarray(first_density(bumps, images.ravel()).reshape(images.shape).sum(0))
 
 
-def draw_locations(ax: PolarAxes, result: ModeLocations, name: str) -> None:
+def draw_locations(ax: PolarAxes, result: Modes, name: str) -> None:
     assert result._lone is not None and result.period is not None
     (shown, density, spikes), period = result._lone, result.period
     petals(ax, shown)
@@ -97,11 +97,11 @@ def draw_locations(ax: PolarAxes, result: ModeLocations, name: str) -> None:
     points = np.unique(wrapped(np.append(np.linspace(0, period, _POINTS), around), period))
     _curve(ax, points, _wrapped_density(density, shown.direction * points, period), period, name)
 
-    rim, angles = ax.get_ylim()[1], _angles(result.modes, period)
+    rim, places = ax.get_ylim()[1], angles(result.modes, period)
     is_spike = np.isin(result.modes, spikes)
     radii = np.where(is_spike, rim, np.minimum(np.sqrt(result.mode_density), rim))
     for chosen, marker, kind in (~is_spike, "^", "modes"), (is_spike, "v", "spikes"):
         if chosen.any():
-            ax.plot(angles[chosen], radii[chosen], marker, color=RED, label=kind, clip_on=False)
-    cuts = _angles(result.antimodes, period)
+            ax.plot(places[chosen], radii[chosen], marker, color=RED, label=kind, clip_on=False)
+    cuts = angles(result.antimodes, period)
     ax.vlines(cuts, 0, rim, colors="black", linestyles="dotted", label="antimodes")

@@ -11,8 +11,8 @@ from modetest_jax._arrays import Floats
 from modetest_jax._extras import needing
 from modetest_jax._readers.columns import Stored
 from modetest_jax._readers.sheet import Sheet
-from modetest_jax._readers.transforms import Transform
 from modetest_jax._samples.channels import channel_names, channels
+from modetest_jax._samples.transforms import Transform
 
 SIGNATURES = (b"FCS2.0", b"FCS3.")
 
@@ -49,7 +49,7 @@ def read_fcs(
     Gains and logarithmic amplifiers are allowed for. No compensation is applied.
 
     Args:
-        transform: "arcsinh", "log", "log10" or "log1p".
+        transform: "arcsinh" (or "asinh"), "log", "log10", "log1p" or "logit".
         cofactor: For "arcsinh", which is of x / cofactor. The default is 150.
     """
     scale = Transform.checked(transform, cofactor)

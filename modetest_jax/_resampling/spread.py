@@ -10,6 +10,7 @@ from modetest_jax._cells.tally import first_of_value
 from modetest_jax._samples.batch import Batch
 
 _QUANTILES = 2**14  # They stand for a sample that is kept as counts.
+_FEWEST_QUANTILES = 64  # Of a basin.
 _LOPSIDED = 2  # One side of a guessed cell is at most this many times the other.
 
 
@@ -46,6 +47,42 @@ def spread_any_ties(batch: Batch) -> Spread:
     return _over(batch, value - below, below + above)
 
 
+def spread_by_basin(batch: Batch, cuts: Floats) -> tuple[Spread, Indices, Floats]:
+    """For counts in cells: quantiles of each basin, so that even the smallest has some.
+
+    Also returns the basins' bounds, and the share of the sample that a quantile of each holds.
+    """
+    assert batch.counts is not None and batch.ruler is not None
+    lows, widths = cell_of(batch.ruler, batch.x)
+    rows, bounds = [], np.zeros((len(cuts), cuts.shape[1] + 2), np.intp)
+    weights = np.zeros((len(cuts), cuts.shape[1] + 1))
+    for row, (counts, total) in enumerate(zip(batch.counts, batch.total, strict=True)):
+        owner, parts = np.searchsorted(cuts[row], batch.x[row]), []
+        for basin in range(np.isfinite(cuts[row]).sum() + 1):
+            own = owner == basin
+            count = counts[own].sum()
+            size = int(min(count, max(_QUANTILES * count / total, _FEWEST_QUANTILES)))
+            parts.append(_quantiles(lows[row, own], widths[row, own], counts[own], size))
+            bounds[row, basin + 1 :], weights[row, basin] = (
+                bounds[row, basin] + size,
+                count / total / size,
+            )
+        rows.append(np.hstack(parts))
+    n = bounds[:, -1]
+    x, cells = np.stack(
+        [np.pad(own, [(0, 0), (0, n.max() - own.shape[1])], "edge") for own in rows], 1
+    )
+    return Spread(x, n, cells), bounds, weights
+
+
+def _quantiles(lows: Floats, widths: Floats, counts: Floats, size: int) -> tuple[Floats, Floats]:
+    """Of one histogram, with the width of each one's cell."""
+    up_to = counts.cumsum()
+    ranks = (np.arange(size) + 0.5) * (up_to[-1] / size)
+    entry = np.searchsorted(up_to, ranks)
+    return lows[entry] + widths[entry] * (1 - (up_to[entry] - ranks) / counts[entry]), widths[entry]
+
+
 def _runs(starts: Mask, n: Indices) -> tuple[Indices, Indices]:
     """For each entry, the first and the last of its run."""
     index, final = np.arange(starts.shape[1]), n[:, None] - 1
@@ -60,11 +97,7 @@ def _over(batch: Batch, lows: Floats, widths: Floats) -> Spread:
     if batch.counts is not None:
         x, cells = np.empty((2, len(lows), _QUANTILES))
         for row, counts in enumerate(batch.counts):
-            up_to = counts.cumsum()
-            ranks = (np.arange(_QUANTILES) + 0.5) * (up_to[-1] / _QUANTILES)
-            entry = np.searchsorted(up_to, ranks)
-            cells[row] = widths[row, entry]
-            x[row] = lows[row, entry] + cells[row] * (1 - (up_to[entry] - ranks) / counts[entry])
+            x[row], cells[row] = _quantiles(lows[row], widths[row], counts, _QUANTILES)
         return Spread(np.sort(x), np.full(len(x), _QUANTILES), cells)
     if not widths.any():
         return Spread(batch.x, batch.n, widths)

@@ -104,6 +104,10 @@ class Batch:
         """For `values` of shape (rows, any). On a circle they are still unrolled."""
         return self.centre[:, None] + self.scale[:, None] * values
 
+    def in_own_units(self, values: Floats) -> Floats:
+        """The inverse of `in_data_units`."""
+        return (values - self.centre[:, None]) / self.scale[:, None]
+
     def rolled_up(self, values: Floats) -> Floats:
         """On a circle, the result of `in_data_units` as users know it: from 0 up to the period."""
         assert self.direction is not None

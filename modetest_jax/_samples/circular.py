@@ -84,6 +84,9 @@ def settle(found: Prepared, opened: Opened, period: float) -> None:
     findings.turns[:] = opened.turns
     findings.spike_value[:] = circle.rounded(opened.direction * findings.spike_value, period)
     status.spike_values[:] = circle.rounded(opened.direction[:, None] * status.spike_values, period)
+    status.hidden[:] = circle.rounded(opened.direction[:, None] * status.hidden, period)
+    for row, peaks in found.peaks.items():
+        found.peaks[row] = circle.rounded(opened.direction[row] * peaks, period)
     status.normalised[:] = status.in_normalised[:] = False  # Angles are no counts.
 
 

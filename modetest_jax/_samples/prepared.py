@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.hidden import match
 from modetest_jax._cells.ruler import Ruler, stack
 from modetest_jax._cells.spikes import MOST_SPIKES, Spikes
 from modetest_jax._cells.tally import Tally
@@ -66,6 +67,7 @@ class Prepared:
     rulers: dict[int, Ruler] = field(default_factory=dict)
     counts: dict[int, Floats] = field(default_factory=dict)
     spikes: dict[int, Spikes] = field(default_factory=dict)
+    peaks: dict[int, Floats] = field(default_factory=dict)  # That inferred cells may hide.
     # On a circle, each row is multiplied by its direction, and lies within a turn of its origin.
     origin: Floats | None = None
     direction: Floats | None = None
@@ -93,6 +95,15 @@ class Prepared:
         if k > 0:
             self.status.refuse(self.n_distinct == 1, Problem.CONSTANT)
             self.status.refuse(self.n_distinct <= k, Problem.TOO_FEW_DISTINCT, k + 1)
+
+    def hide_peaks(self, row: int, modes: Floats) -> Floats:
+        """The row's recorded peaks that are none of `modes`. Its status will name them."""
+        if row not in self.peaks:
+            return np.empty(0)
+        width = self.findings.resolution[row]
+        _, hidden = match(self.peaks[row], modes[~np.isnan(modes)], width, self.cleaning.period)
+        self.status.hide(row, hidden)
+        return hidden
 
     def shown(self) -> Shown:
         values = self.values(0)

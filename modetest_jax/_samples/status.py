@@ -1,5 +1,6 @@
 """What is wrong with each sample: codes inside the package, and text for its users."""
 
+from collections.abc import Iterator
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats, Indices, Mask, Texts
 from modetest_jax._cells.spikes import MOST_SPIKES
+from modetest_jax._wording import listed
 
 OK = "ok"
 _DEPENDENT = "runs of repeated values: they look dependent, so thin them"
+_COPIES = "the ties look like copies of records"
+_MOST_NAMED = 6  # Of the peaks that cells may hide.
 
 Codes = NDArray[np.int8]
 
@@ -21,11 +25,10 @@ class Problem(IntEnum):
     MISSING = auto()
     INFINITE = auto()
     TOO_WIDE = auto()
+    OFF_SCALE = auto()
     TOO_FEW = auto()
     CONSTANT = auto()
     TOO_FEW_DISTINCT = auto()
-    COPIED = auto()
-    DEPENDENT = auto()
     TOO_FEW_STEPS = auto()
     EMPTY_SUPPORT = auto()
     BAD_CALIBRATION = auto()
@@ -47,11 +50,10 @@ _TEXTS = {
     Problem.MISSING: "missing values (NaN)",
     Problem.INFINITE: "infinite values (inf)",
     Problem.TOO_WIDE: "values span over 100 orders of magnitude",
+    Problem.OFF_SCALE: "values that the transform cannot take",
     Problem.TOO_FEW: "too few values (needs {})",
     Problem.CONSTANT: "constant",
     Problem.TOO_FEW_DISTINCT: "too few distinct values (needs {})",
-    Problem.COPIED: "too discrete: the ties look like copies of records, so keep one of each",
-    Problem.DEPENDENT: _DEPENDENT,
     Problem.TOO_FEW_STEPS: "too discrete: spans fewer than {} rounding steps",
     Problem.EMPTY_SUPPORT: "no data in the support",
     Problem.BAD_CALIBRATION: "the calibration is not a distribution",
@@ -74,16 +76,21 @@ class Status(NamedTuple):
     spike_shares: Floats  # (rows, MOST_SPIKES); 0 where there is none.
     normalised: Mask  # A spike at 0 among fractions, as normalised counts have.
     in_normalised: Mask  # It is part of a matrix that looks normalised.
-    dependent: Mask  # It has runs, but rounding explains its ties, so it was tested.
+    dependent: Mask  # It has runs of one value.
+    favourites: Mask  # It has heaps that its cells do not allow for.
     heaped: Floats  # The width of the cells that heaping called for, or 0.
+    thinned_to: Floats  # How many independent values its copied records are worth, or 0.
+    hidden: Floats  # (rows, _MOST_NAMED + 1): peaks that its cells may hide, padded with NaN.
 
     @classmethod
     def blank(cls, size: int) -> "Status":
         spikes = np.zeros((size, MOST_SPIKES))
         problem, figure = np.zeros(size, np.int8), np.zeros(size, np.int16)
-        normalised, in_normalised, dependent = np.zeros((3, size), bool)
-        flags = normalised, in_normalised, dependent
-        return cls(problem, figure, spikes, spikes.copy(), *flags, np.zeros(size))
+        normalised, in_normalised, dependent, favourites = np.zeros((4, size), bool)
+        flags = normalised, in_normalised, dependent, favourites
+        heaped, thinned_to = np.zeros((2, size))
+        hidden = np.full((size, _MOST_NAMED + 1), np.nan)
+        return cls(problem, figure, spikes, spikes.copy(), *flags, heaped, thinned_to, hidden)
 
     @property
     def usable(self) -> Mask:
@@ -92,7 +99,13 @@ class Status(NamedTuple):
     @property
     def flagged(self) -> Indices:
         """The rows that call for a warning. Heaping does not, as the cells allow for it."""
-        return np.flatnonzero(~self.usable | self.spike_shares.any(axis=1) | self.dependent)
+        doubtful = self.spike_shares.any(axis=1) | self.dependent | (self.thinned_to > 0)
+        return np.flatnonzero(~self.usable | doubtful)
+
+    def hide(self, row: int, peaks: Floats) -> None:
+        named = peaks[: self.hidden.shape[1]]
+        self.hidden[row] = np.nan
+        self.hidden[row, : len(named)] = named
 
     def refuse(self, rows: Mask | Indices, problem: Problem, figure: int = 0) -> None:
         """Record a problem for those of `rows` that have none yet."""
@@ -102,23 +115,36 @@ class Status(NamedTuple):
         self.figure[chosen] = figure
 
     def reason(self, row: int) -> str:
-        """The problem's text, or "" if there is none."""
-        if self.problem[row] == Problem.NONE and self.dependent[row]:
+        """Why there is no result, or else why it is in doubt; or "" for neither."""
+        if self.problem[row] != Problem.NONE:
+            return Problem(self.problem[row]).text(int(self.figure[row]))
+        if self.dependent[row]:
             return _DEPENDENT
-        return Problem(self.problem[row]).text(int(self.figure[row]))
+        return _COPIES if self.thinned_to[row] else ""
 
     def texts(self) -> Texts:
         texts = np.empty(len(self.problem), object)
         texts[:] = OK  # One string for all; `np.full` would make a copy for each.
-        for row in np.union1d(self.flagged, np.flatnonzero(self.heaped)).tolist():
-            spikes = [
-                f"spike at {value:.6g} ({100 * share:.3g}% of values)"
-                for value, share in zip(self.spike_values[row], self.spike_shares[row], strict=True)
-                if share > 0
-            ]
-            heaped = (
-                f"heaped: tested in cells of {self.heaped[row]:.3g}" if self.heaped[row] else ""
-            )
-            parts = self.reason(row), heaped, ", ".join(spikes)
-            texts[row] = "; ".join(part for part in parts if part)
+        guessed = np.flatnonzero((self.heaped > 0) | self.favourites | ~np.isnan(self.hidden[:, 0]))
+        for row in np.union1d(self.flagged, guessed).tolist():
+            texts[row] = "; ".join(part for part in self._parts(row) if part)
         return texts
+
+    def _parts(self, row: int) -> Iterator[str]:
+        yield self.reason(row)
+        if self.thinned_to[row]:
+            yield f"tested as {self.thinned_to[row]:,.0f} independent values"
+        if self.heaped[row]:
+            yield f"heaped: tested in cells of {self.heaped[row]:.3g}"
+        if self.favourites[row]:
+            yield "heaped too coarsely to allow for: favourite values may count as modes"
+        peaks = self.hidden[row][~np.isnan(self.hidden[row])]
+        if len(peaks):
+            more = " and more" if len(peaks) > _MOST_NAMED else ""
+            yield f"the cells may hide peaks at {listed(np.sort(peaks[:_MOST_NAMED]))}{more}"
+        spikes = zip(self.spike_values[row], self.spike_shares[row], strict=True)
+        yield ", ".join(
+            f"spike at {value:.6g} ({100 * share:.3g}% of values)"
+            for value, share in spikes
+            if share > 0
+        )

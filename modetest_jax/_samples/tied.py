@@ -4,10 +4,11 @@ import numpy as np
 
 from modetest_jax._arguments import MAX_N
 from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells.cells import Cells, Kind
 from modetest_jax._cells.plain import find_plain
-from modetest_jax._cells.reading import Cells, Kind, Reading, read_edges, read_ties
+from modetest_jax._cells.reading import Reading, read_edges, read_ties
 from modetest_jax._cells.ruler import cell_of, even
-from modetest_jax._cells.runs import find_runs
+from modetest_jax._cells.runs import copies_in_runs, is_grouped
 from modetest_jax._cells.spikes import NO_SPIKES, Spikes
 from modetest_jax._cells.tally import Tally
 from modetest_jax._samples.prepared import Prepared
@@ -36,13 +37,12 @@ def _read_row(found: Prepared, row: int, given: Floats) -> None:
     tally = Tally.of(found.values(row))
     reading = read_ties(tally, found.cleaning.resolution)
     if found.cleaning.for_a_test and found.cleaning.resolution != 0:
-        runs = find_runs(given[~np.isnan(given)], tally)
-        on_lattice = reading.cells.kind == Kind.ROUNDED
-        if runs.suspect and runs.explain_ties and not on_lattice:
-            found.status.problem[row] = Problem.DEPENDENT
-            return
-        found.status.dependent[row] = runs.suspect and not runs.explain_ties
-    if reading.cells.ruler is not None or reading.cells.copied or len(reading.spikes.values):
+        given = given[~np.isnan(given)]
+        run = copies_in_runs(given, tally)
+        if run > 1 and not (reading.cells.kind == Kind.ROUNDED and is_grouped(given, tally)):
+            found.status.dependent[row] = True
+            reading = read_ties(tally, found.cleaning.resolution, run=run)
+    if reading.cells.ruler is not None or reading.cells.thinned or len(reading.spikes.values):
         _record(found, row, reading)
 
 
@@ -69,9 +69,9 @@ def read_histogram(
 
 def _record(found: Prepared, row: int, reading: Reading) -> None:
     cells, cleaning = reading.cells, found.cleaning
-    if cells.copied and cleaning.for_a_test:
-        found.status.problem[row] = Problem.COPIED
-        return
+    found.status.favourites[row] = cells.has_favourites and cleaning.for_a_test
+    if cells.thinned:
+        found.status.thinned_to[row] = cells.tally.n
     if len(reading.spikes.values):
         _record_spikes(found, row, reading.spikes, cells.tally)
     tally = cells.tally
@@ -81,6 +81,9 @@ def _record(found: Prepared, row: int, reading: Reading) -> None:
         found.findings.resolution[row] = cleaning.resolution or cells.resolution
         found.status.heaped[row] = found.findings.resolution[row] * (cells.kind == Kind.HEAPED)
         _require_cells(found, row, cells)
+        if len(cells.peaks) and cleaning.for_a_test:
+            found.peaks[row] = cells.peaks
+            found.hide_peaks(row, np.array([tally.binned(cells.ruler).commonest]))
 
     # A test of values as they are draws as many, so it cannot work from counts.
     may_count = not cleaning.needs_values and (cells.ruler is not None or not cleaning.for_a_test)
@@ -114,10 +117,12 @@ def _record_spikes(found: Prepared, row: int, spikes: Spikes, rest: Tally) -> No
     shares = spikes.counts / findings.n[row]
     findings.spike_value[row] = spikes.values[shares.argmax()]
     findings.spike_share[row] = shares.max()
+    others = findings.n[row] - spikes.counts.sum()
     if found.cleaning.spikes == "exclude":
-        findings.n[row] = rest.n
+        findings.n[row] = others
         return
-    found.spikes[row] = spikes
+    # If the others were thinned, the spikes keep their shares.
+    found.spikes[row] = spikes._replace(counts=spikes.counts * (rest.n / others))
     if found.cleaning.for_a_test:
         status.spike_values[row, : len(shares)] = spikes.values
         status.spike_shares[row, : len(shares)] = shares

@@ -16,8 +16,8 @@ from modetest_jax._arrays import Floats
 from modetest_jax._files import replacing
 
 FORMAT, VERSION = "modetest-jax-study", 1
-# It rises when results are corrected. Cells without one predate the testing of ties as cells.
-_REVISION = 2
+# It rises when results are corrected. Revision 2 tests ties as cells, and 3 infers those anew.
+REVISION = 3
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
 
@@ -109,10 +109,10 @@ class Checkpoint:
         pvalues = self._read(self._name(settings), "pvalues")
         return None if pvalues is None else np.array(pvalues, float)
 
-    def is_older(self, settings: Settings) -> bool:
-        """Whether a stored cell was computed before the latest correction."""
-        return int(str(self._read(self._name(settings), "revision", True) or 1)) < _REVISION
+    def revision(self, settings: Settings) -> int:
+        """That of a stored cell. The first had none."""
+        return int(str(self._read(self._name(settings), "revision", True) or 1))
 
     def save(self, settings: Settings, pvalues: Floats) -> None:
         listed = np.where(np.isnan(pvalues), np.array(None), pvalues).tolist()
-        self._write(self._name(settings), settings=settings, pvalues=listed, revision=_REVISION)
+        self._write(self._name(settings), settings=settings, pvalues=listed, revision=REVISION)

@@ -22,7 +22,7 @@ from modetest_jax._engine.plan import Options, Plan, Stage, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
 from modetest_jax._samples.blocks import Source
-from modetest_jax.simulation._checkpoint import Checkpoint, Settings, describe, digest
+from modetest_jax.simulation._checkpoint import REVISION, Checkpoint, Settings, describe, digest
 from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
 from modetest_jax.simulation._marron_wand import MARRON_WAND
@@ -59,6 +59,11 @@ class _Cell:
     plan: Plan
     stage: Stage
     settings: Settings
+
+    def is_older(self, store: Checkpoint) -> bool:
+        """Whether it was stored before a correction. Revision 3 changes only tied data."""
+        revision = store.revision(self.settings)
+        return revision == 1 or (revision < REVISION and self.has_ties())
 
     def has_ties(self) -> bool:
         """Whether a resolution was given, or the model's draws are tied or nearly so."""
@@ -210,7 +215,7 @@ def rejection_rates(
         cells.append(_Cell(key, model, plan, Stage(0, stop, enough), settings))
 
     pvalues = _run(cells, store, client, progress)
-    older = [cell for cell in cells if store is not None and store.is_older(cell.settings)]
+    older = [cell for cell in cells if store is not None and cell.is_older(store)]
     if affected := sum(cell.has_ties() for cell in older):
         arguments.warn(older_note(affected))
     if failed := sum(int(np.isnan(values).sum()) for values in pvalues):

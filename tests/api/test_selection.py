@@ -1,4 +1,6 @@
+import hard_samples as hard
 import numpy as np
+import oracles
 import pytest
 
 import modetest_jax as mt
@@ -24,3 +26,41 @@ def test_selection_says_when_it_runs_out(rng):
     np.testing.assert_array_equal(result.n_modes, [2, np.nan])
     np.testing.assert_allclose(result.modes[0], [0, 9, np.nan], atol=0.6)
     assert result.to_frame()["status"].tolist() == ["ok", "more than max_modes=3 modes"]
+    with pytest.warns(mt.ModeTestWarning, match="find_modes counts and places any number"):
+        assert "find_modes" in repr(mt.select_modes(x[:, 1], max_modes=3, rng=0))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_it_goes_on_to_the_modes_that_splitting_shows(seed):
+    x = hard.small_far_mode(np.random.default_rng(seed))
+    result = mt.select_modes(x, early_stop=True, rng=0)
+    np.testing.assert_allclose(result.modes, [0, 5, 12], atol=0.8)
+    assert ("but splitting shows 3 modes" in repr(result)) == (result.pvalues[1] > 0.05)
+
+
+def test_only_modes_in_the_support_make_it_go_on(rng):
+    x = np.append(oracles.two_clusters(rng, 2000, 9), rng.normal(30, 1, 20))
+    assert mt.select_modes(x, rng=0).n_modes == 3
+    assert mt.select_modes(x, support=(-4, 13), rng=0).n_modes == 2
+
+
+def test_it_says_when_splitting_finds_fewer(rng):
+    samples, seen = rng.random((12, 200)), set()
+    for x in samples:
+        chosen, found = mt.select_modes(x, early_stop=True, rng=0), mt.find_modes(x, rng=0)
+        beyond = chosen.n_modes > found.n_modes + len(found.possible)
+        assert ("Splitting counts or suggests only" in repr(chosen)) == beyond
+        seen.add(beyond)
+    assert seen == {True, False}
+
+
+def test_no_mode_rests_on_strays():
+    strays = [[29, 30, 30.5], [-12, -12.1], [9, 9.01, 9.02, 9.03]]
+    x = [
+        np.append(oracles.two_clusters(np.random.default_rng(s), 250), strays[s % 3])
+        for s in range(60)
+    ]
+    result = mt.select_modes(x, alpha=0.2, early_stop=True, rng=0)
+    assert (result.n_modes > 2).sum() > 3
+    assert -3 < np.nanmin(result.modes) and np.nanmax(result.modes) < 7
+    assert (np.nanmin(result.modes, 1) < 1.5).all() and (np.nanmax(result.modes, 1) > 2.5).all()

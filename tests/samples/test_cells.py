@@ -9,10 +9,8 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
-from modetest_jax._cells.lattice import has_lumps
 from modetest_jax._cells.plain import find_plain
 from modetest_jax._cells.reading import read_ties
-from modetest_jax._cells.ruler import even
 from modetest_jax._cells.tally import Tally, first_of_value
 
 every_backend = pytest.mark.parametrize("backend", oracles.BACKENDS)
@@ -270,7 +268,7 @@ def metropolis(rng, n, step=0):
 def test_a_chain_is_told_to_thin(rng):
     chain = metropolis(rng, 6000)
     with pytest.warns(mt.ModeTestWarning, match="look dependent, so thin them"):
-        assert np.isnan(mt.modetest(chain, **QUICK).pvalue)
+        assert mt.modetest(chain, **QUICK).pvalue > 0.05
     with pytest.warns(mt.ModeTestWarning, match="look dependent, so thin them"):
         assert np.isfinite(mt.modetest(metropolis(rng, 2000, 0.1), **QUICK).pvalue)
     assert mt.modetest(chain[::20], **QUICK).status == "ok"
@@ -301,6 +299,11 @@ def test_a_study_says_which_cells_are_older(tmp_path):
         resumed = study()
     assert list(resumed) == list(fresh) and len(resumed.older) == 2
     assert "2 cells came from an older release" in repr(resumed)
+    for path in (tmp_path / "a").glob("cell-*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"revision": 2}))
+    with pytest.warns(mt.ModeTestWarning, match="1 cell came from an older release"):
+        resumed = study()
+    assert list(resumed) == list(fresh) and [key[0] for key in resumed.older] == ["rounded"]
 
 
 def test_the_quick_look_agrees_with_the_full_reading(rng):
@@ -315,7 +318,10 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
     for row in np.flatnonzero(plain.is_plain):
         cells, spikes = read_ties(Tally.of(ordered[row][~np.isnan(ordered[row])]), None)
         assert len(spikes.values) == 0
-        np.testing.assert_allclose(cells.ruler, even(plain.step[row], plain.commonest[row]))
+        np.testing.assert_allclose(cells.ruler.units, plain.step[row])
+        assert (cells.ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(
+            0.5
+        )
 
 
 LUMPY = {
@@ -334,9 +340,8 @@ def test_lumps_by_chance_are_told_from_real_ones_in_a_batch(kind, rng):
     x[::5] = LUMPY[kind](rng, z[::5])
     ordered = np.sort(x)
     plain = find_plain(ordered, first_of_value(ordered, near=True), x)
-    tallies = {row: Tally.of(ordered[row]) for row in np.flatnonzero(plain.is_plain)}
-    lumpy = [row for row, tally in tallies.items() if has_lumps(tally, plain.step[row])]
-    assert len(lumpy) > 30 and np.delete(plain.is_plain, np.s_[::5]).mean() > 0.9
-    for row in lumpy:
-        ruler = read_ties(tallies[row], None).cells.ruler
-        np.testing.assert_allclose(ruler, even(plain.step[row], plain.commonest[row]))
+    assert np.delete(plain.is_plain, np.s_[::5]).mean() > 0.9
+    for row in np.flatnonzero(plain.is_plain):
+        ruler = read_ties(Tally.of(ordered[row]), None).cells.ruler
+        np.testing.assert_allclose(ruler.units, plain.step[row])
+        assert (ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(0.5)

@@ -114,8 +114,6 @@ UNTESTABLE = [
     ([1, 2, 3], "too few values"),
     ([2.5] * 50, "constant"),
     ([0, 1] * 30, "too discrete"),
-    (np.tile(np.random.default_rng(0).normal(size=100), 2), "copies of records"),
-    (np.repeat(np.random.default_rng(0).normal(size=100), 2), "look dependent"),
     ([1, 2, 4, 8, np.nan], "missing"),
     ([1, 2, 4, 8, None], "missing"),
     (pd.Series([1, 2, 4, 8, pd.NA], dtype="Float64"), "missing"),
@@ -136,6 +134,18 @@ def test_an_untestable_sample_gives_nan_and_a_reason(method, backend):
         assert np.isnan(result.pvalue)
         assert reason in result.status
         assert reason in repr(result)
+
+
+@every_method
+@pytest.mark.parametrize(
+    ("copy", "doubt"), [(np.tile, "copies of records"), (np.repeat, "dependent")]
+)
+def test_copied_records_count_once(copy, doubt, method, rng):
+    records = rng.normal(size=100)
+    with pytest.warns(mt.ModeTestWarning, match=f"{doubt}.*tested as 100 independent values"):
+        result = mt.modetest(copy(records, 3), method=method, n_resamples=99, rng=0)
+    once = mt.modetest(records, method=method, n_resamples=99, rng=0)
+    assert (result.n, result.statistic, result.pvalue) == (300, once.statistic, once.pvalue)
 
 
 def test_k_needs_enough_distinct_values():

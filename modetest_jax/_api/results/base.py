@@ -3,7 +3,7 @@
 import html
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 SHOWN = 10  # Rows or names in a summary.
 
-_LIST_DIMS = {"modes": "mode", "shares": "mode", "antimodes": "antimode", "pvalues": "test"}
 
 _CELLS = {
     "rounded": "The data are rounded to {:.6g}; the test allows for it",
@@ -42,6 +41,8 @@ class Result:
     labels: UserObject = None
     period: float | None = None
     _axes: Axes | None = None
+    # The further dimensions of the columns that hold a list for each sample.
+    _list_dims: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     @property
     def _single(self) -> bool:
@@ -59,7 +60,9 @@ class Result:
         values = np.asarray(column)
         entry_shape = values.shape[np.ndim(self.status) :]
         values = values.reshape(np.size(self.status), *entry_shape)
-        return [row[~np.isnan(row)] for row in values] if entry_shape else values
+        if not entry_shape:
+            return values
+        return [row[~np.isnan(row).any(tuple(range(1, row.ndim)))] for row in values]
 
     def _names(self) -> list[Hashable]:
         if self.labels is not None:
@@ -94,7 +97,7 @@ class Result:
         variables = {}
         for name, column in self._columns().items():
             values = np.asarray(column)
-            own = dims if values.ndim == rank else (*dims, _LIST_DIMS[name])
+            own = dims if values.ndim == rank else (*dims, *self._list_dims[name])
             variables[name] = own, values.astype(str) if values.dtype == object else values
         return xr.Dataset(variables, coords)
 
@@ -121,6 +124,7 @@ class TestedResult(Result):
     spike_share: float | Floats
     _turns: float | Floats = np.nan
     _spikes_left_out: bool = False
+    _log_scale_note: str = ""
     _second_opinion: SecondOpinion | None = None
 
     @property
@@ -133,17 +137,16 @@ class TestedResult(Result):
 
     def _dissent(self) -> list[str]:
         opinion = self._second_opinion
-        pvalue = None if opinion is None else opinion.dissent()
-        if opinion is None or pvalue is None:
+        if opinion is None or not opinion.dissents:
             return []
         return [
             f"The robust test does not reject {plural(opinion.plan.k, 'mode')} "
-            f"(p = {pvalue:.3g}), so a flat stretch may be the cause."
+            f"(p = {opinion.pvalue:.3g}), so a flat stretch may be the cause."
         ]
 
     def _notes(self) -> list[str]:
         """For one sample."""
-        notes = []
+        notes = [self._log_scale_note] if self._log_scale_note else []
         if self.cells in _CELLS:
             notes.append(_CELLS[str(self.cells)].format(self.resolution) + _FINER)
         if self.spike_share > 0 and self._spikes_left_out:

@@ -11,9 +11,10 @@ from modetest_jax._api.reporting import placement_names, report_unsound
 from modetest_jax._arguments import Placement, Progress
 from modetest_jax._arrays import Indices, Seeds
 from modetest_jax._engine.blocks import map_blocks
-from modetest_jax._engine.hits import BlockHits, Described
-from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan, Stage, with_method
+from modetest_jax._engine.hits import BlockHits, Hits
+from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan
 from modetest_jax._engine.progress import ignore, progress_bar
+from modetest_jax._engine.splitting import Splitting
 from modetest_jax._places.placement import check_placement
 from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
 from modetest_jax._samples.blocks import Source
@@ -63,15 +64,11 @@ class Screened:
 
     def describe(
         self, hits: Indices, alpha: float, max_modes: int, placement: Placement, progress: Progress
-    ) -> Described:
+    ) -> Hits:
         alpha = arguments.probability("alpha", alpha)
-        fewest = self.plan.k + 1
-        most = max(fewest, arguments.integer("max_modes", max_modes, arguments.MAX_K))
-        # Only ACR can ignore the modes outside a support.
-        method = "robust" if self.plan.cleaning.support is None else "acr"
-        plans = [with_method(self.plan, method, k) for k in range(fewest, most + 1)]
-        stage = Stage(0, math.ceil(ENOUGH_EXCEEDANCES / alpha) - 1, ENOUGH_EXCEEDANCES)
-        task = BlockHits(self.plan, plans, stage, alpha, check_placement(placement))
+        most = max(self.plan.k + 1, arguments.integer("max_modes", max_modes, arguments.MAX_K))
+        splitting = Splitting.like(self.plan, alpha, math.ceil(ENOUGH_EXCEEDANCES / alpha) - 1)
+        task = BlockHits(self.plan, splitting, most, check_placement(placement))
 
         out = zeros_like(task(self.source.block(hits[:0]), ignore), len(hits))
         with progress_bar(progress, len(hits), "Locating", "hit") as advance:
@@ -84,12 +81,13 @@ class Screened:
         if out.has_more.any():
             arguments.warn(
                 f"There are more than max_modes={most} modes in "
-                f"{plural(int(out.has_more.sum()), 'hit')}; the table has the strongest."
+                f"{plural(int(out.has_more.sum()), 'hit')}; the table has the strongest, "
+                "and find_modes places them all."
             )
         return out
 
 
-def hit_table(described: Described, names: Sequence[Hashable], qvalues: list[float]) -> HitTable:
+def hit_table(described: Hits, names: Sequence[Hashable], qvalues: list[float]) -> HitTable:
     rows: list[Row] = []
     placements = placement_names(described.placed)
     for hit, name in enumerate(names):

@@ -1,17 +1,26 @@
 """The results of `locate_modes` and `select_modes`."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import cell_names, placement_names, report, report_unsound, shaped
+from modetest_jax._api.reporting import (
+    NO_LIMIT,
+    findings_fields,
+    log_scale_note,
+    placement_names,
+    report,
+    report_unsound,
+    shaped,
+)
 from modetest_jax._api.results.base import Result, TestedResult
 from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices, Texts
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._engine.selection import BlockSelection, Located, Lone, Selected
+from modetest_jax._engine.splitting import ModeCounts
 from modetest_jax._places.circle import mode_of
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import to_floats
@@ -20,9 +29,36 @@ from modetest_jax._wording import listed, plural
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NOT_SPLIT = ModeCounts(np.array(0), np.array(0), np.array(np.iinfo(np.intp).max))
+
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class ModeLocations(Result):
+class Modes(Result):
+    """A result that has modes, and cut points between them."""
+
+    modes: Floats
+    antimodes: Floats
+    mode_density: Floats
+    antimode_density: Floats
+    shares: Floats
+    _lone: Lone | None = None
+    _list_dims: ClassVar = {"modes": ("mode",), "shares": ("mode",), "antimodes": ("antimode",)}
+
+    def assign(self, x: UserObject) -> Indices:
+        """The index of the mode that each value belongs to, or -1 for a missing value.
+
+        For a batch, the last axes of `x` are those of the batch.
+        """
+        values = to_floats(x)
+        if self.period is None:
+            index = (values[..., None] > self.antimodes).sum(-1)
+        else:
+            index = mode_of(values, self.antimodes, self.period)
+        return np.where(np.isnan(values) | np.isnan(self.modes).all(-1), -1, index)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class ModeLocations(Modes):
     """The result of `locate_modes`. In a batch, the last axis is padded with NaN.
 
     Attributes:
@@ -35,26 +71,8 @@ class ModeLocations(Result):
         placement: What did: "critical-bandwidth" or "mass"; "" where there are none.
     """
 
-    modes: Floats
-    antimodes: Floats
-    mode_density: Floats
-    antimode_density: Floats
-    shares: Floats
     bandwidth: float | Floats
     placement: str | Texts = "critical-bandwidth"
-    _lone: Lone | None = None
-
-    def assign(self, x: UserObject) -> Indices:
-        """The index of the mode that each value belongs to, or -1 for a missing value.
-
-        For a batch, the last axes of `x` are those of the batch.
-        """
-        values = to_floats(x)
-        if self.period is None:
-            index = (values[..., None] > self.antimodes).sum(-1)
-        else:
-            index = mode_of(values, self.antimodes, self.period)
-        return np.where(np.isnan(values) | (np.asarray(self.placement) == ""), -1, index)
 
     def _columns(self) -> dict[str, ArrayLike]:
         names = ("modes", "antimodes", "shares", "bandwidth", "status", "placement")
@@ -86,9 +104,10 @@ class ModeLocations(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the density with its modes and antimodes; for circular data, on polar axes."""
-        from modetest_jax._plots.results import plot_locations
+        from modetest_jax._plots.modes import plot_modes
 
-        return plot_locations(self, ax)
+        by_mass = not self._single or self.placement == "mass"
+        return plot_modes(self, "local KDE" if by_mass else f"KDE, h = {self.bandwidth:.3g}", ax)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -96,7 +115,8 @@ class ModeSelection(TestedResult, ModeLocations):
     """The result of `select_modes`: `locate_modes`'s fields at the chosen k, and these.
 
     Attributes:
-        n_modes: The first k not rejected, or NaN with the reason in `status`.
+        n_modes: The first k that is not rejected, and is no less than `find_modes` counts,
+            less any that would rest on a few stray values. It is NaN with the reason in `status`.
         pvalues, statistics: For k = 1, 2, ..., as far as was tested.
     """
 
@@ -106,6 +126,8 @@ class ModeSelection(TestedResult, ModeLocations):
     alpha: float
     method: str
     n_resamples: int
+    _by_splitting: ModeCounts = _NOT_SPLIT
+    _list_dims: ClassVar = Modes._list_dims | {"pvalues": ("test",)}
 
     def _columns(self) -> dict[str, ArrayLike]:
         first = ("n", "n_modes", "pvalues")
@@ -114,20 +136,42 @@ class ModeSelection(TestedResult, ModeLocations):
     def __repr__(self) -> str:
         heading = f"{self._title(self.method)} tests at the {100 * self.alpha:g}% level"
         if not self._single:
-            n_modes = np.asarray(self.n_modes)
-            found, counts = np.unique(n_modes[~np.isnan(n_modes)], return_counts=True)
-            lines = [
-                f"{plural(int(k), 'mode')}: {plural(count, 'sample')}"
-                for k, count in zip(found, counts, strict=True)
-            ]
-            return "\n".join([heading, *lines, *self._flagged()])
+            beyond = int(np.sum(self.n_modes > self._by_splitting.suggested))
+            doubt = (
+                [f"Splitting finds fewer modes in {beyond:,}; see find_modes."] if beyond else []
+            )
+            return "\n".join([heading, *samples_by_count(self.n_modes), *doubt, *self._flagged()])
         lines = [f"{heading} (n = {self.n:,}, {plural(self.n_resamples, 'resample')})"]
+        _, counted, suggested = self._by_splitting
         for k, pvalue in enumerate(self.pvalues, 1):
             verdict = "rejected" if pvalue <= self.alpha else "not rejected"
+            if pvalue > self.alpha and k < counted:
+                verdict += f", but splitting shows {counted} modes"
             lines.append(f"  k = {k}: p = {pvalue:<7.3g} {verdict}")
         if len(self.modes):
             lines += self._places()
-        return "\n".join(lines + self._dissent() + self._notes())
+        if self.n_modes < len(self.pvalues):
+            lines.append("Any further mode would rest on a few stray values, and is not counted.")
+        if self.n_modes > suggested:
+            lines.append(
+                f"Splitting counts or suggests only {plural(int(suggested), 'mode')}, "
+                "so the rest are in doubt; see find_modes."
+            )
+        advice = [NO_LIMIT] if "max_modes" in self.status else []
+        return "\n".join(lines + self._dissent() + self._notes() + advice)
+
+
+def samples_by_count(n_modes: float | Floats) -> list[str]:
+    every = np.asarray(n_modes)
+    found, counts = np.unique(every[~np.isnan(every)], return_counts=True)
+    pairs = zip(found, counts, strict=True)
+    return [f"{plural(int(k), 'mode')}: {plural(count, 'sample')}" for k, count in pairs]
+
+
+def counts_of_modes(n_modes: Floats, source: Source) -> int | float | Floats:
+    """Like `shaped`, but one sample's count is an integer if it has one."""
+    is_count = source.alone and not np.isnan(n_modes[0])
+    return int(n_modes[0]) if is_count else shaped(n_modes, source)
 
 
 def _lists(values: Floats, source: Source) -> Floats:
@@ -157,32 +201,26 @@ def locations_result(located: Located, source: Source, period: float | None) -> 
 def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion | None:
     """On the last k that was rejected for a lone sample."""
     block = selected.block
-    rejected = int(np.sum(selected.pvalues[:1] <= task.alpha))
-    if block is None or rejected == 0:
+    rejected = np.flatnonzero(selected.pvalues[:1] <= task.alpha)
+    if block is None or len(rejected) == 0:
         return None
-    bound = float(selected.bounds[0, rejected - 1])
-    return SecondOpinion.on(block, task.plans[rejected - 1], task.stage.stop, task.alpha, bound)
+    bound = float(selected.bounds[0, rejected[-1]])
+    opinion = SecondOpinion.on(block, task.plans[rejected[-1]], task.stage.stop, task.alpha, bound)
+    return opinion and replace(opinion, known=int(selected.by_splitting.robust[0]))
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:
-    findings, plan = selected.located.findings, task.plans[0]
-    n_modes = shaped(selected.n_modes, source)
-    if source.alone and not np.isnan(n_modes):
-        n_modes = int(n_modes)
+    plan = task.plans[0]
     return ModeSelection(
         **vars(locations_result(selected.located, source, plan.cleaning.period)),
-        n=shaped(findings.n, source),
-        resolution=shaped(findings.resolution, source),
-        cells=shaped(cell_names(findings.cells), source),
-        spike_value=shaped(findings.spike_value, source),
-        spike_share=shaped(findings.spike_share, source),
-        n_modes=n_modes,
+        **findings_fields(selected.located.findings, source, plan.cleaning),
+        n_modes=counts_of_modes(selected.n_modes, source),
         pvalues=_lists(selected.pvalues, source),
         statistics=_lists(selected.statistics, source),
         alpha=task.alpha,
         method=plan.method,
         n_resamples=task.stage.stop,
-        _turns=shaped(findings.turns, source),
-        _spikes_left_out=plan.cleaning.spikes == "exclude",
         _second_opinion=_second_opinion(selected, task),
+        _by_splitting=ModeCounts(*(shaped(counts, source) for counts in selected.by_splitting)),
+        _log_scale_note=log_scale_note(selected.log_scale, source.alone),
     )

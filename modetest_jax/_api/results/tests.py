@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import cell_names, report, shaped
+from modetest_jax._api.reporting import findings_fields, report, shaped
 from modetest_jax._api.results.base import SHOWN, TestedResult
 from modetest_jax._api.results.hits import HitTable, Screened, hit_table
 from modetest_jax._arguments import Placement, Progress
@@ -133,8 +133,8 @@ class ScreenResult(ModeTestResult):
     ) -> HitTable:
         """Where each hit's modes are, and how large: a table with a row for each mode.
 
-        A hit has k + 1 modes, and one more for as long as the robust test (ACR, with a
-        `support`) rejects at `alpha`. The data are read again, so leave them unchanged.
+        A hit has as many modes as `find_modes` counts at `alpha`, and at least k + 1.
+        The data are read again, so leave them unchanged.
 
         Columns:
             name, qvalue, n_modes: Of the hit.
@@ -188,11 +188,7 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
         labels=source.labels,
         period=plan.cleaning.period,
         _axes=source.axes,
-        n=shaped(findings.n, source),
-        resolution=shaped(findings.resolution, source),
-        cells=shaped(cell_names(findings.cells), source),
-        spike_value=shaped(findings.spike_value, source),
-        spike_share=shaped(findings.spike_share, source),
+        **findings_fields(findings, source, plan.cleaning),
         statistic=shaped(scores.statistic, source),
         pvalue=shaped(scores.pvalue, source),
         pvalue_bound=shaped(scores.pvalue_bound, source),
@@ -202,8 +198,6 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
         k=plan.k,
         null_distribution=shaped(scores.null_distribution, source),
         modal_interval=shaped(scores.modal_interval, source),
-        _turns=shaped(findings.turns, source),
-        _spikes_left_out=plan.cleaning.spikes == "exclude",
         _statistic_name=plan.statistic.name,
         _picture=picture,
         _second_opinion=opinion,

@@ -1,0 +1,148 @@
+"""The result of `find_modes`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from modetest_jax._api.reporting import findings_fields, log_scale_note, report, shaped
+from modetest_jax._api.results.base import TestedResult
+from modetest_jax._api.results.modes import Modes, counts_of_modes, samples_by_count
+from modetest_jax._arrays import Floats
+from modetest_jax._engine.finding import BlockFinding, Found
+from modetest_jax._places.described import Described
+from modetest_jax._samples.blocks import Source
+from modetest_jax._samples.transforms import Transform
+from modetest_jax._wording import in_columns, listed, plural, written
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NO_VALLEY = (
+    "No valley is shown, so there is no cut point. "
+    "A cut-off for a shoulder or a tail needs a rule of your own."
+)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
+class FoundModes(TestedResult, Modes):
+    """The result of `find_modes`, in the data's units. In a batch, lists are padded with NaN.
+
+    Attributes:
+        n_modes: How many are counted, or NaN with the reason in `status`.
+        modes, antimodes: In increasing order. The antimodes are the cut points. On a circle
+            both lie from 0 up to the `period`, and antimode i is the one that follows mode i.
+        intervals: 95% intervals for the places, (modes, 2). On a circle one may pass 0 or
+            the period.
+        shares: The share of the data that belongs to each mode.
+        pvalues: The evidence that each mode is apart from its neighbours, to compare with
+            `alpha`. A sample's only mode needs none, and has 0.
+        possible: The places of further modes that are suggested but not shown: by ACR alone,
+            or by peaks in the recorded values that the inferred cells hide.
+        mode_density, antimode_density, resolution: On the scale that was tested.
+        transform: The name of that scale, or None.
+        n, cells, status, spike_value, spike_share: As in `modetest`'s result.
+    """
+
+    n_modes: int | float | Floats
+    intervals: Floats
+    pvalues: Floats
+    possible: Floats
+    alpha: float
+    transform: str | None
+    _scale: Transform
+    _list_dims: ClassVar = Modes._list_dims | {
+        "intervals": ("mode", "end"),
+        "pvalues": ("mode",),
+        "possible": ("possible_mode",),
+    }
+
+    def _columns(self) -> dict[str, ArrayLike]:
+        names = "n n_modes modes intervals antimodes shares pvalues possible status"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _table(self) -> list[str]:
+        places = [
+            written([mode, low, high], nearest=(high - low) / 2 or abs(mode) / 1e4)
+            for mode, (low, high) in zip(self.modes, self.intervals, strict=True)
+        ]
+        columns = {
+            "mode": [place[0] for place in places],
+            "95% interval": [f"{place[1]} to {place[2]}" for place in places],
+            "share": [f"{share:.1%}" for share in self.shares],
+        }
+        if len(self.modes) > 1:
+            columns["p"] = [f"{p:.2g}" if p >= 1e-9 else "< 1e-9" for p in self.pvalues]
+        return in_columns(columns)
+
+    def __repr__(self) -> str:
+        scale = f" of {self._scale.of('x')}" if self.transform else ""
+        heading = f"Modes{scale} by splitting, at the {100 * self.alpha:g}% level"
+        hint = [self._log_scale_note] if self._log_scale_note else []
+        if not self._single:
+            suggested = int(np.sum(~np.isnan(self.possible).all(-1)))
+            more = (
+                [f"Further modes are possible in {suggested:,}; see .possible."]
+                if suggested
+                else []
+            )
+            return "\n".join(
+                [heading, *samples_by_count(self.n_modes), *more, *hint, *self._flagged()]
+            )
+        lines = [f"{heading} (n = {self.n:,})"]
+        if len(self.modes) == 0:
+            return "\n".join([*lines, f"No result: {self.status}."])
+        lines += [f"{plural(len(self.modes), 'mode')} at {listed(self.modes)}", *self._table()]
+        if len(self.modes) == 1:
+            lines.append(_NO_VALLEY)
+        else:
+            name = "Cut point" if len(self.antimodes) == 1 else "Cut points"
+            lines.append(f"{name} at {listed(self.antimodes)}")
+        if len(self.possible):
+            kind = plural(len(self.possible), "further possible mode")
+            lines.append(f"{kind}, suggested but not shown, at {listed(self.possible)}")
+        return "\n".join(lines + self._notes())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the data and their density, with each mode's interval and the possible modes."""
+        from modetest_jax._plots.modes import plot_found
+
+        return plot_found(self, ax)
+
+
+def found_result(found: Found, source: Source, task: BlockFinding) -> FoundModes:
+    back, status = task.transform.back, found.findings.status
+    for places in found.findings.spike_value, status.spike_values, status.hidden:
+        places[:] = back(places)
+
+    def lists(field: Callable[[Described], Floats], *entry: int) -> Floats:
+        rows = [np.empty((0, *entry)) if part is None else field(part) for part in found.described]
+        padded = np.full((len(rows), max(map(len, rows), default=0), *entry), np.nan)
+        for row, values in zip(padded, rows, strict=True):
+            row[: len(values)] = values
+        return shaped(padded, source)
+
+    counts = [np.nan if part is None else len(part.pvalues) for part in found.described]
+    return FoundModes(
+        status=report(status, source),
+        **findings_fields(found.findings, source, task.cleaning),
+        n_modes=counts_of_modes(np.array(counts, float), source),
+        modes=back(lists(lambda part: part.places.modes)),
+        antimodes=back(lists(lambda part: part.places.antimodes)),
+        mode_density=lists(lambda part: part.places.mode_density),
+        antimode_density=lists(lambda part: part.places.antimode_density),
+        shares=lists(lambda part: part.places.shares),
+        intervals=back(lists(lambda part: part.intervals, 2)),
+        pvalues=lists(lambda part: part.pvalues),
+        possible=back(lists(lambda part: part.possible)),
+        alpha=task.splitting.alpha,
+        transform=task.transform.name,
+        labels=source.labels,
+        period=task.cleaning.period,
+        _axes=source.axes,
+        _lone=found.lone[0] if found.lone else None,
+        _scale=task.transform,
+        _log_scale_note=log_scale_note(found.log_scale, source.alone),
+    )

@@ -1,0 +1,99 @@
+"""Teeth: single values that stand above both neighbours, at no one period.
+
+Fractions such as reads / depth have them, and so do the logarithms of heaped values.
+"""
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Mask
+from modetest_jax._cells.cells import Cells, Kind
+from modetest_jax._cells.lattice import FEWEST_POINTS
+from modetest_jax._cells.ruler import even
+from modetest_jax._cells.tally import Tally
+
+SHOULDER = 0.1  # Neighbours that are raised by over this share of a peak make it a mode.
+
+_TOOTH, _CHANCE = 2.33, 0.01  # Standard errors, and the share of counts that pass them by chance.
+# Within so many spans each way, a tooth leaves under this share of its count for each span.
+_NEAR, _EMPTIED = 0.48, 0.6
+_KERNEL, _KERNEL_REACH = 0.6, 4  # In cells. It leaves under 1% of a ripple one cell long.
+
+
+def find_teeth(counts: Floats) -> Mask:
+    """Among consecutive distinct values. A cliff at either end is no tooth."""
+    padded = np.pad(counts, 2, "reflect")
+    below, above = padded[1:-3], padded[3:-1]
+    near, far = (below + above) / 2, (padded[:-4] + padded[4:]) / 2
+    errors = 2 * (np.sqrt(counts) - np.sqrt(near)) / np.sqrt(1.5)
+    narrow = near - far < SHOULDER * (counts - near) + np.sqrt(near)
+    found = (errors > _TOOTH) & narrow & (counts > (1 + SHOULDER / 2) * np.maximum(below, above))
+    found[[0, -1]] = False
+    return np.asarray(found)
+
+
+def spans(tally: Tally, chosen: Mask) -> Floats:
+    """The stretch that each chosen value's count would fill, at the density around it."""
+    values, counts = tally
+    at, up_to = np.flatnonzero(chosen), counts.cumsum()
+    # Far enough on each side to hold its own count twice, as it may have emptied those nearest.
+    low = np.searchsorted(up_to, up_to[at] - 3 * counts[at])
+    high = np.minimum(np.searchsorted(up_to, up_to[at] + 2 * counts[at]), len(values) - 1)
+    between = up_to[high] - up_to[low] + (counts[low] - counts[high]) / 2
+    return counts[at] * (values[high] - values[low]) / between
+
+
+def have_emptied_their_span(tally: Tally, teeth: Mask, step: float = 0.0) -> Mask:
+    """Teeth that hold the values around them, as a zero return holds all moves under one tick.
+
+    Near either end, or with too few such spans in the sample, a tooth may be a mode.
+    """
+    span, found = spans(tally, teeth), teeth.copy()
+    values, counts = tally.keep(teeth)
+    reach = np.maximum(_NEAR * span, 1.5 * step)
+    others = tally.count_between(values - reach, values + reach) - counts
+    below = tally.counts.cumsum()[teeth] - counts
+    is_inside = np.minimum(below, tally.n - below - counts) > counts
+    is_narrow = FEWEST_POINTS * span < np.ptp(tally.values[tally.in_bulk])
+    found[teeth] = (
+        (others < np.minimum(_EMPTIED * reach / span, 0.5) * counts) & is_inside & is_narrow
+    )
+    return found
+
+
+def many_teeth(tally: Tally, among: Mask) -> Mask:
+    """Those `among` some of the values, if there are enough to be a habit; or else none."""
+    teeth = find_teeth(tally.counts) & among
+    by_chance = _CHANCE * np.sum(among & (tally.counts > 1))
+    return teeth & (teeth.sum() >= max(FEWEST_POINTS, by_chance + 4 * np.sqrt(by_chance)))
+
+
+def width_for_many(tally: Tally) -> float:
+    """Of cells that would hide `many_teeth` in the bulk of the sample, or 0."""
+    teeth = many_teeth(tally, tally.in_bulk)
+    if not teeth.any():
+        return 0.0
+    teeth &= tally.counts >= np.sort(tally.counts[teeth])[-FEWEST_POINTS]
+    usual_gap = np.median(np.diff(tally.values[teeth]))
+    return float(max(2 * np.median(spans(tally, teeth)), usual_gap))
+
+
+def width_for_tallest(tally: Tally, step: float) -> float:
+    """Of cells that would hide a tall tooth that has emptied its span, or 0."""
+    tall = find_teeth(tally.counts) & (tally.counts >= tally.counts.max() / 2)
+    span = spans(tally, have_emptied_their_span(tally, tall, step))
+    return float(2 * np.maximum(span, 2 * step).max(initial=0))
+
+
+def smoothed(tally: Tally, width: float) -> Cells:
+    """Share each value's count among the even cells near it."""
+    from scipy.special import ndtr
+
+    places = (tally.values - tally.commonest) / width
+    near = np.round(places)[:, None] + np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1)
+    up_to = ndtr((near[:, :-1] + 0.5 - places[:, None]) / _KERNEL)
+    shares = np.diff(up_to, prepend=0, append=1)
+    near = np.clip(near, *np.round(places[[0, -1]]))  # So that no value leaves the range.
+    numbers, which = np.unique(near.ravel(), return_inverse=True)
+    masses = np.bincount(which, (shares * tally.counts[:, None]).ravel()).astype(float)
+    cells = Tally.of_masses(tally.commonest + numbers * width, masses)
+    return Cells(cells, Kind.HEAPED, even(width, tally.commonest))

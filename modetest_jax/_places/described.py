@@ -1,0 +1,153 @@
+"""The modes that splitting has found: their places, intervals and p-values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells.ruler import cell_of
+from modetest_jax._kde.direct import ROOT_2PI
+from modetest_jax._places import circle
+from modetest_jax._places.evidence import Evidence, basin_spreads, gather_evidence
+from modetest_jax._places.intervals import mode_interval
+from modetest_jax._places.local_density import Bumps, basin_bandwidths, fit_bumps
+from modetest_jax._places.mass import by_mass
+from modetest_jax._places.places import Places, shares_between
+from modetest_jax._places.spikes import own_modes, spike_pvalues, with_spikes
+from modetest_jax._samples.batch import Batch
+
+
+class Described(NamedTuple):
+    """One sample's modes, in data units and without padding."""
+
+    places: Places
+    intervals: Floats  # (modes, 2)
+    pvalues: Floats
+    possible: Floats
+
+
+def describe(
+    batch: Batch, cuts: Floats, pvalues: Floats, alpha: float, min_mass: float
+) -> tuple[list[Described], Bumps]:
+    """For valleys at `cuts`, of which those whose `pvalues` are over `alpha` are only possible.
+
+    Also returns the density that placed them. Both arrays are (rows, most), padded with inf.
+    """
+    evidence = gather_evidence(batch, cuts.shape[1] + 1, cuts)
+    bumps, counted = fit_bumps(evidence), pvalues <= alpha
+    every = by_mass(batch, evidence, bumps)
+    rest, possible = _counted_only(batch, every, counted)
+    intervals = _intervals(batch, evidence, rest.modes, counted)
+    places, own = rest, own_modes(batch, min_mass)
+    spikes = np.zeros(own.shape)
+    if batch.spikes is not None:
+        spikes = batch.in_data_units(batch.spikes.values)
+        own = own & ~_in_cell_of_a_mode(batch, rest.modes)
+        add_spikes = circle.with_spikes if batch.circular else with_spikes
+        places = add_spikes(batch, rest, own, rest.modes.shape[1] + own.shape[1])
+    unrolled, chances = places.modes, spike_pvalues(batch)
+    if batch.circular:
+        places, possible = circle.rolled_up(batch, places), batch.rolled_up(possible)
+        orders = np.argsort(batch.rolled_up(unrolled))
+
+    described = []
+    for row in batch.rows:
+        modes, own_spikes = _real(unrolled[row]), spikes[row, own[row]]
+        is_spike = np.isin(modes, own_spikes)
+        offsets, evidence_for = np.zeros((len(modes), 2)), np.empty(len(modes))
+        evidence_for[is_spike] = chances[row, own[row]][np.argsort(own_spikes)]
+        evidence_for[~is_spike] = _mode_pvalues(_real(rest.shares[row]), pvalues[row, counted[row]])
+        offsets[~is_spike] = intervals[row, : np.sum(~is_spike)] - modes[~is_spike, None]
+        offsets = np.clip(offsets, [-np.inf, 0], [0, np.inf])  # A spike on a mode has moved it.
+        if batch.direction is not None:
+            order = orders[row, : len(modes)]
+            offsets, evidence_for = (
+                np.sort(batch.direction[row] * offsets[order]),
+                evidence_for[order],
+            )
+        own_places = Places(*(_real(field[row]) for field in places))
+        ends = own_places.modes[:, None] + offsets
+        described.append(Described(own_places, ends, evidence_for, _real(possible[row])))
+    return described, bumps
+
+
+def _in_cell_of_a_mode(batch: Batch, modes: Floats) -> Mask:
+    """(rows, most), for each spike."""
+    assert batch.spikes is not None
+    values = batch.spikes.values
+    widths = np.zeros(values.shape) if batch.ruler is None else cell_of(batch.ruler, values)[1]
+    distances = np.abs(values[..., None] - batch.in_own_units(modes)[:, None])
+    return np.asarray((distances <= widths[..., None] / 2).any(2))
+
+
+def _real(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _counted_only(batch: Batch, every: Places, counted: Mask) -> tuple[Places, Floats]:
+    """Between counted valleys the main peak is the mode, and the others are possible ones."""
+    out = Places.blank(len(counted), int(counted.sum(1).max()) + 1, batch.circular)
+    possible = every.modes.copy()
+    for row in batch.rows:
+        heights, valleys = _real(every.mode_density[row]), np.flatnonzero(counted[row])
+        groups = np.split(np.arange(len(heights)), valleys + 1)
+        # Height alone would favour a narrow ripple, and share alone a long shoulder.
+        sizes = heights * _real(every.shares[row])
+        main = [group[sizes[group].argmax()] for group in groups]
+        possible[row, main] = np.nan
+        out.modes[row, : len(main)] = every.modes[row, main]
+        out.mode_density[row, : len(main)] = heights[main]
+        if batch.circular:  # The last valley closes the turn.
+            valleys = np.append(valleys, len(heights) - 1)
+        out.antimodes[row, : len(valleys)] = every.antimodes[row, valleys]
+        out.antimode_density[row, : len(valleys)] = every.antimode_density[row, valleys]
+    out.shares[:] = shares_between(batch, out.modes, batch.in_own_units(out.antimodes))
+    return out, possible
+
+
+def _intervals(batch: Batch, evidence: Evidence, modes: Floats, counted: Mask) -> Floats:
+    """(rows, k, 2), in data units. Each stays within its own basin."""
+    (x, n, cells), basins, weights = evidence
+    bounds: Indices = np.tile(n[:, None], modes.shape[1] + 1)
+    bounds[:, 0] = 0
+    for row in batch.rows:
+        bounds[row, 1 : counted[row].sum() + 1] = basins.bounds[row, 1:-1][counted[row]]
+    spreads, modes = basin_spreads(x, bounds), batch.in_own_units(modes)
+
+    out = np.full((*modes.shape, 2), np.nan)
+    for row in batch.rows:
+        values, masses = x[row, : n[row]], np.repeat(weights[row], np.diff(basins.bounds[row]))
+        around = np.concatenate([values - 1, values, values + 1]) if batch.circular else values
+        up_to = np.tile(masses, len(around) // len(values)).cumsum()
+        for basin, mode in enumerate(_real(modes[row])):
+            start, stop = bounds[row, basin : basin + 2]
+            at = np.clip(np.searchsorted(values, mode), start, stop - 1)
+            h = basin_bandwidths(spreads[row, basin], stop - start, cells[row, at])
+            ends = mode_interval(around, up_to / masses[at], mode, float(h))
+            # An edge lies within three gaps of the last value, 95 times in 100.
+            limits = values[[start, stop - 1]] + np.array([-3, 3]) * _gap_at_peak(
+                spreads[row, basin], stop - start
+            )
+            if batch.circular and stop - start == n[row]:
+                limits = mode + np.array([-0.5, 0.5])
+            out[row, basin] = np.clip(ends, *limits)
+    return batch.in_data_units(out.reshape(len(out), -1)).reshape(out.shape)
+
+
+def _gap_at_peak(spread: float, size: int) -> float:
+    return float(spread * ROOT_2PI / size)
+
+
+def _mode_pvalues(shares: Floats, valleys: Floats) -> Floats:
+    """Each mode is as sure as the valleys that part it from the larger ones on either side.
+
+    The largest takes the surest valley. With no valley it has 0, as every density has a mode.
+    """
+    pvalues = np.full(len(shares), valleys.min() if len(valleys) else 0.0)
+    ranks = np.argsort(np.argsort(shares, kind="stable"))
+    for mode, rank in enumerate(ranks.tolist()):
+        larger = np.flatnonzero(ranks > rank)
+        sides = [valleys[other:mode].min() for other in larger[larger < mode][-1:]]
+        sides += [valleys[mode:other].min() for other in larger[larger > mode][:1]]
+        pvalues[mode] = max(sides, default=pvalues[mode])
+    return pvalues
