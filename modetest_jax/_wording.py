@@ -12,14 +12,12 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def written(
-    values: Collection[float], fewest_digits: int = _FEWEST_DIGITS, nearest: float | None = None
-) -> list[str]:
+def written(values: Collection[float], nearest: float | None = None) -> list[str]:
     """With enough digits to show how far apart the values are, or to show a gap of `nearest`."""
     if nearest is None:
         gaps = (b - a for a, b in itertools.pairwise(sorted(values)))
         nearest = min(gaps, default=math.inf)
-    for digits in range(fewest_digits, _MOST_DIGITS + 1):
+    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
         rounded = [f"{value:.{digits}g}" for value in values]
         errors = [abs(float(text) - value) for text, value in zip(rounded, values, strict=True)]
         if not max(errors, default=0) > _ERROR * nearest:

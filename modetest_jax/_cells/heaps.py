@@ -18,7 +18,7 @@ USUAL_PERIODS = 2, 5, 10  # Steps.
 PRECISION = 1e-4  # Periods. Where there is no step, a value is on a heap within this.
 # Standard errors by which the heaps must pass their fair share, and the values beside them. The
 # second will do for heaps at a usual period whose excess is the `_TALL` share of the data.
-PROOF, HINT = 4, 2
+PROOF, HINT = 4, 1.5
 _TALL = 0.1
 _LEEWAY = 0.04  # Periods: the error of a fitted one, and the most that its cells may be uneven.
 _ROUNDED, _FAINT = 0.95, 0.3  # Shares of the values.

@@ -70,7 +70,7 @@ def _clearest(
 def _in_phase(guess: Heaping, tally: Tally) -> bool:
     """Rayleigh's test, which spares most guesses their fit."""
     wave = np.exp(2j * np.pi * tally.values / guess.period) @ tally.counts
-    return bool(abs(wave) > HINT * np.sqrt(tally.n))
+    return bool(abs(wave) > PROOF / 2 * np.sqrt(tally.n))
 
 
 def _is_credible(fit: Heaping, tally: Tally) -> bool:

@@ -1,6 +1,6 @@
 """The task of `find_modes`: split a block of samples, and describe each mode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from modetest_jax._engine.splitting import Splitting, valley_arrays
 from modetest_jax._places.described import Described, describe
 from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
-from modetest_jax._samples.prepared import Findings, Prepared
+from modetest_jax._samples.prepared import Findings, Prepared, Shown
 from modetest_jax._samples.transforms import Transform
 
 
@@ -49,10 +49,17 @@ class BlockFinding:
                 n_modes[row] = len(part.places.modes)
             if self.alone:
                 lone.append(lone_sample(found, batch, density))
+                if len(described[0].possible) and 0 in found.peaks and not batch.circular:
+                    lone[0] = lone[0]._replace(shown=self._as_recorded(block))
         log_scale = LogScale.blank(size)
         if self.transform.name is None:
             log_scale = more_on_log_scale(self.splitting, block, found, n_modes, advance)
         return Found(found.findings, described, log_scale, lone)
+
+    def _as_recorded(self, block: Block) -> Shown:
+        """A lone sample with no cells, so that its plot shows the peaks that they hide."""
+        cleaning = replace(self.cleaning, resolution=0.0, spikes=None, for_a_test=False)
+        return prepare_on_scale(block, cleaning, self.transform, alone=True).shown()
 
 
 def _within_recorded_range(part: Described, found: Prepared, row: int) -> Described:

@@ -145,19 +145,15 @@ class BlockSelection:
             block=block.copy() if self.alone else None,
         )
         for rows, batch in found.batches(self.alone):
-            put_rows(
-                out.by_splitting,
-                rows,
-                splitting.count(batch.padded(), [splits[row] for row in rows]),
-            )
+            counts = splitting.count(batch.padded(), [splits[row] for row in rows])
+            put_rows(out.by_splitting, rows, counts)
             for k, kept, part in self._select(found, rows, batch, block.positions, advance, out):
                 cuts = splitting.cuts_for(k, found, part, [splits[row] for row in kept])
                 _place(out.located, found, kept, part, k, self.placement, splitting.min_mass, cuts)
                 # Splitting offers no cut that would leave a mode on a few stray values.
-                by_mass = kept[out.located.placed.by_mass[kept] & (cuts is not None)]
-                out.n_modes[by_mass] = np.sum(
-                    ~np.isnan(out.located.placed.places.modes[by_mass]), 1
-                )
+                placed = out.located.placed
+                at_cuts = kept[placed.by_mass[kept] & (cuts is not None)]
+                out.n_modes[at_cuts] = np.sum(~np.isnan(placed.places.modes[at_cuts]), 1)
         for row in found.peaks:
             found.hide_peaks(row, out.located.placed.places.modes[row])
         if self.alone:

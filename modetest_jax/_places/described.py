@@ -61,10 +61,8 @@ def describe(
         offsets = np.clip(offsets, [-np.inf, 0], [0, np.inf])  # A spike on a mode has moved it.
         if batch.direction is not None:
             order = orders[row, : len(modes)]
-            offsets, evidence_for = (
-                np.sort(batch.direction[row] * offsets[order]),
-                evidence_for[order],
-            )
+            offsets = np.sort(batch.direction[row] * offsets[order])
+            evidence_for = evidence_for[order]
         own_places = Places(*(_real(field[row]) for field in places))
         ends = own_places.modes[:, None] + offsets
         described.append(Described(own_places, ends, evidence_for, _real(possible[row])))
@@ -125,17 +123,12 @@ def _intervals(batch: Batch, evidence: Evidence, modes: Floats, counted: Mask) -
             h = basin_bandwidths(spreads[row, basin], stop - start, cells[row, at])
             ends = mode_interval(around, up_to / masses[at], mode, float(h))
             # An edge lies within three gaps of the last value, 95 times in 100.
-            limits = values[[start, stop - 1]] + np.array([-3, 3]) * _gap_at_peak(
-                spreads[row, basin], stop - start
-            )
+            gap = spreads[row, basin] * ROOT_2PI / (stop - start)
+            limits = values[[start, stop - 1]] + np.array([-3, 3]) * gap
             if batch.circular and stop - start == n[row]:
                 limits = mode + np.array([-0.5, 0.5])
             out[row, basin] = np.clip(ends, *limits)
     return batch.in_data_units(out.reshape(len(out), -1)).reshape(out.shape)
-
-
-def _gap_at_peak(spread: float, size: int) -> float:
-    return float(spread * ROOT_2PI / size)
 
 
 def _mode_pvalues(shares: Floats, valleys: Floats) -> Floats:

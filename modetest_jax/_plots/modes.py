@@ -14,7 +14,7 @@ from modetest_jax._plots import rose
 from modetest_jax._plots.sample import histogram
 from modetest_jax._plots.style import BLUE, ORANGE, RED, get_axes, label, legend_below
 from modetest_jax._samples.transforms import Transform
-from modetest_jax._wording import plural, written
+from modetest_jax._wording import plural
 
 
 def plot_modes(result: Modes, name: str, ax: Axes | None, in_view: Floats | None = None) -> Axes:
@@ -80,8 +80,12 @@ def plot_found(result: FoundModes, ax: Axes | None) -> Axes:
 
 def _label_in_data_units(ax: Axes, scale: Transform) -> None:
     low, high = ax.get_xlim()
-    ticks = np.array(written(scale.back(np.linspace(low, high, 8)[1:-1]), fewest_digits=1), float)
+    even = scale.back(np.linspace(low, high, 8)[1:-1])
+    for digits in range(1, 16):  # The roundest values that are still about evenly spaced.
+        ticks = np.array([float(f"{tick:.{digits}g}") for tick in even])
+        if not scale.cannot_take(ticks).any() and np.all(np.diff(scale(ticks)) > (high - low) / 12):
+            break
     ticks = ticks[~scale.cannot_take(ticks)]
-    ax.set_xticks(scale(ticks), [f"{tick:g}" for tick in ticks])
+    ax.set_xticks(scale(ticks), [f"{tick:.15g}" for tick in ticks])
     ax.set_xlim(low, high)
     label(ax, ax.get_title(), f"value, on the scale of {scale.of('x')}", "density on that scale")

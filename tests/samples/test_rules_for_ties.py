@@ -107,11 +107,16 @@ def test_the_heaps_themselves_are_not_named(rng):
     assert not any("hide" in status for status in found.status)
 
 
-def test_tight_clusters_are_counted_or_named(rng):
+def test_tight_clusters_are_counted_or_named(rng, pyplot):
     x = hard.tight_clusters(rng)
     found = mt.find_modes(x, rng=0)
     np.testing.assert_allclose(
         np.union1d(found.modes, found.possible), range(0, 500, 100), atol=0.1
+    )
+    assert (
+        sum(bar.get_height() > 0 for bar in found.plot().containers[0])
+        <= 10
+        < len(found.plot().containers[0])
     )
     assert "may hide peaks" in mt.modetest(x, rng=0).status
     assert mt.modetest(to(1, 3 * rng.normal(size=1000)) + rng.normal(0, 1e-9, 1000)).status == "ok"
