@@ -64,6 +64,12 @@ def blood_pressures(rng):
     return heaped(rng, rng.normal(80, 9, 3000), [2, 10], [0.5, 0.5])
 
 
+def squeezed_ratings(rng):
+    """Percentages in tens and some fives, squeezed into (0, 1) and kept to three decimals."""
+    ratings = heaped(rng, 100 * rng.beta(4, 2.5, 150), [5, 10], [0.3, 0.7])
+    return ((ratings * 1.03 + 0.5) / 104).round(3)
+
+
 def raw_tag_counts(rng):
     bright = rng.random(4000) < 0.15
     return rng.poisson(
@@ -76,6 +82,7 @@ ONE_MODE = [
     tick_returns,
     scale_scores,
     panel,
+    squeezed_ratings,
     steep_counts,
     log_wages,
     blood_pressures,

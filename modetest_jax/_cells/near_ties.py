@@ -45,6 +45,8 @@ def without_noise(tally: Tally) -> tuple[Tally, bool]:
 
 
 def _at_their_commonest(tally: Tally, first: Mask) -> Tally:
-    """So that exact zeros stay exact."""
-    by_group_and_count = np.lexsort((-tally.counts, first.cumsum()))
-    return Tally(tally.values[by_group_and_count], tally.counts[by_group_and_count]).pooled(first)
+    """So that exact zeros stay exact. A group with no ties lies midway between its ends."""
+    order = np.lexsort((-tally.counts, first.cumsum()))
+    groups = Tally(tally.values[order], tally.counts[order]).pooled(first)
+    middles = tally.values[first] / 2 + tally.values[np.roll(first, -1)] / 2
+    return groups._replace(values=np.where(tally.counts[order][first] > 1, groups.values, middles))

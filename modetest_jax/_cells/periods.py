@@ -31,9 +31,10 @@ def find_heapings(tally: Tally, step: float, longest: float) -> list[Heaping]:
         heapings.append(found)
         cells = tally.binned(found.ruler)
         numbers = Tally(found.nearest(cells.values)[0], cells.counts)
+        wider = _clearest(numbers, 1, longest / found.period, HINT, only_whole=True)
         # Those who heap at all also favour rounder numbers; rounding says nothing of that.
-        least = PROOF + 1 if found.is_rounding(tally) else HINT
-        wider = _clearest(numbers, 1, longest / found.period, least, only_whole=True)
+        if wider is not None and found.is_rounding(tally) and wider.is_faint(numbers):
+            wider = _clearest(numbers, 1, longest / found.period, PROOF + 1, only_whole=True)
         if wider is None:  # Far more ties than neighbours need another explanation.
             return [] if is_sparse(numbers, 1) else heapings
         found = Heaping(wider.period * found.period, found.heap + wider.heap * found.period, step)
@@ -81,7 +82,9 @@ def _is_credible(fit: Heaping, tally: Tally) -> bool:
         return False
     cells = tally.binned(fit.ruler)
     adjacent = cells.counts @ cells.beside(fit.period)[1]
-    return bool(adjacent >= _FILLED * cells.tied_pairs and fit.gives_even_cells(tally))
+    # Under a short period many values lie on the heaps by chance, but they leave gaps.
+    is_filled = adjacent >= _FILLED * cells.tied_pairs or fit.period > max(USUAL_PERIODS) * fit.step
+    return bool(is_filled and fit.gives_even_cells(tally))
 
 
 def _in_whole_steps(heaps: Tally, steps: int) -> Heaping:
