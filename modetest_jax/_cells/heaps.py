@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._cells.lattice import FEWEST_POINTS
+from modetest_jax._cells.lattice import FEWEST_POINTS, TALL_HEAPS
 from modetest_jax._cells.ruler import EDGE_SHIFT, Ruler, even
 from modetest_jax._cells.tally import Tally
 from modetest_jax._cells.teeth import SHOULDER
@@ -17,9 +17,8 @@ from modetest_jax._cells.teeth import SHOULDER
 USUAL_PERIODS = 2, 5, 10  # Steps.
 PRECISION = 1e-4  # Periods. Where there is no step, a value is on a heap within this.
 # Standard errors by which the heaps must pass their fair share, and the values beside them. The
-# second will do for heaps at a usual period whose excess is the `_TALL` share of the data.
+# second will do for tall heaps at a usual period.
 PROOF, HINT = 4, 1.5
-_TALL = 0.1
 _LEEWAY = 0.04  # Periods: the error of a fitted one, and the most that its cells may be uneven.
 _ROUNDED, _FAINT = 0.95, 0.3  # Shares of the values.
 
@@ -84,7 +83,7 @@ def evidence(tally: Tally, heaping: Heaping, least: float) -> float:
     if np.sum((excess > 0) & (on > 1)) < FEWEST_POINTS:
         return 0.0
     giants = excess.sum() - without_giants(excess).sum()
-    is_likely = period in USUAL_PERIODS and excess.sum() - giants > _TALL * tally.n
+    is_likely = period in USUAL_PERIODS and excess.sum() - giants > TALL_HEAPS * tally.n
     needed = max(least, HINT if is_likely else PROOF)
     if excess.sum() - giants < needed * np.sqrt(on.sum() + beside.sum() / 2):
         return 0.0

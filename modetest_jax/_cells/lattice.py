@@ -7,12 +7,13 @@ from modetest_jax._cells.tally import Tally
 
 FEWEST_POINTS = 5  # Fewer isolated values may be modes, and prove no lattice.
 WIDEST_CELL = 0.6  # Of the interquartile range. A wider guess could swallow a plain mode.
+TALL_HEAPS = 0.1  # Heaps whose excess is this share of the data need less proof.
 
 _REFIT_SPANS = (4, 64, np.inf)  # In steps. Short gaps fix the step well enough to count longer.
 # How far from a whole number of steps a gap may be: float32 storage, and its drift a step.
 STORAGE_ERROR, _STORAGE_DRIFT = 0.02, 1e-6
 # Standard errors from which a closer look is taken. Less will do if every fifth point is favoured.
-_ROUGH, _ROUGH_AT_FIVES, _FAVOURED = 3, 1, 2.2
+_ROUGH, _ROUGH_AT_FIVES = 3, 1
 _LEAST_ADJACENT = 0.3  # Adjacent pairs for each tied pair. With fewer, the step is too fine.
 
 
@@ -63,7 +64,8 @@ def is_rough(points: Floats, counts: Floats) -> Mask:
 
     on = np.bincount(5 * row + (points % 5).astype(int), counts, 5 * len(starts)).reshape(-1, 5)
     beside = (np.roll(on, 1, axis=1) + np.roll(on, -1, axis=1)) / 2
-    favours_fives = (on - beside > _FAVOURED * np.sqrt(on + beside / 2)).any(1)
+    least = np.minimum(TALL_HEAPS * on.sum(1, keepdims=True), _ROUGH * np.sqrt(on + beside / 2))
+    favours_fives = (on - beside > least + FEWEST_POINTS).any(1)
     favours_fives &= points[is_last] > 5 * FEWEST_POINTS
     # A few peaks in coarse steps have large differences too, but each has neighbours.
     peaks = np.bincount(row, counts > np.maximum(np.maximum(below, above), 1))
