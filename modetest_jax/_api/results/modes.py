@@ -151,7 +151,7 @@ class ModeSelection(TestedResult, ModeLocations):
         if len(self.modes):
             lines += self._places()
         if self.n_modes < len(self.pvalues):
-            lines.append("Any further mode would rest on a few stray values, and is not counted.")
+            lines.append("A further mode would rest on a few stray values, and is not counted.")
         if self.n_modes > suggested:
             lines.append(
                 f"Splitting counts or suggests only {plural(int(suggested), 'mode')}, "
