@@ -37,7 +37,8 @@ import modetest_jax as mt
 from modetest_jax._cli import gpu_check
 from modetest_jax._engine import blocks
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
-from modetest_jax._runtime import chunks, devices, programs
+from modetest_jax._runtime import chunks, devices, jobs, programs
+from modetest_jax._runtime.kernels import Kernel
 
 A100 = """
 gpu_device_info {
@@ -161,7 +162,7 @@ def run_in_slices(kernel, rows, static):
     return np.concatenate(parts)[:count]
 
 
-def counted_call(kernel, *rows, plain=programs.Kernel.__call__, **static):
+def counted_call(kernel, *rows, plain=Kernel.__call__, **static):
     if not devices.on_accelerator():
         return plain(kernel, *rows, **static)
     result = (run_in_slices if kernel is excess_mass_rows else run)(kernel, rows, static)
@@ -186,7 +187,7 @@ def counted_put(array, plain=jax.device_put):
     return plain(array)
 
 
-def counted_map(kernel, fetch, rows, chunk, plain=chunks.map_rows, **static):
+def counted_map(kernel, fetch, rows, chunk, plain=chunks.in_chunks, **static):
     widths.clear()
     result = plain(kernel, fetch, rows, chunk, **static)
     if widths:
@@ -210,12 +211,14 @@ def stand_in():
     blocks._FEWEST_ROWS //= args.shrink
     jax.config.update("jax_default_device", STAND_IN)
     jax.lax.while_loop = loops.while_loop = counted_loop
-    jax.device_put, programs.Kernel.__call__ = counted_put, counted_call
+    jax.device_put, Kernel.__call__ = counted_put, counted_call
     mt.screen, mt.select_modes  # noqa: B018  # Loads the modules that are patched below.
-    plain = chunks.map_rows
+    import modetest_jax._excess_mass.jax.backend  # noqa: F401
+
+    plain = chunks.in_chunks
     for name, module in list(sys.modules.items()):
-        if name.startswith("modetest_jax") and vars(module).get("map_rows") is plain:
-            module.map_rows = counted_map
+        if name.startswith("modetest_jax") and vars(module).get("in_chunks") is plain:
+            module.in_chunks = counted_map
 
 
 def measure(call):
@@ -225,7 +228,7 @@ def measure(call):
     counts = {name: totals[name] for name in names}
     counts["padding"] = round(totals["spare"] / max(totals["rows"], 1), 2)
     counts["most_padding"] = round(totals["most_padding"], 2)
-    with devices.on_host():
+    with jobs.on_host():
         return counts | {"agrees_with_cpu": gpu_check.agree(there, call())}
 
 

@@ -3,7 +3,7 @@
     python benchmarks/speed.py [SECTION ...]
 
 A dip unit is the time that one resample takes in PyPI diptest on two threads, at
-the same n. A GPU is used if JAX has one. Results go to benchmarks/results/.
+the same n. Results go to benchmarks/results/.
 """
 
 import contextlib
@@ -13,7 +13,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -25,6 +24,7 @@ from timing import RESULTS, against, in_new_process, machine, save, seconds
 import modetest_jax as mt
 
 B, REPEATS = 9999, 5
+COMPILED = {"backend": "numba"}  # What "auto" comes to once it has had enough work.
 PATHS = {
     "ACR k = 1": {},
     "dip": {"method": "dip"},
@@ -44,7 +44,7 @@ def normals(n):
 
 
 def in_dip_units(n, resamples, options, repeats=REPEATS):
-    x = normals(n)
+    x, options = normals(n), COMPILED | options
     ours = partial(mt.modetest, x, n_resamples=resamples, rng=0, progress=False, **options)
     theirs = partial(diptest.diptest, x, boot_pval=True, n_boot=resamples, n_threads=2)
     first, warm, unit, ratio = against(ours, theirs, repeats)
@@ -57,11 +57,10 @@ def in_dip_units(n, resamples, options, repeats=REPEATS):
 
 
 def paths():
-    """`first_call_s` includes compilation unless the cache has it; `startup` isolates that."""
+    """`first_call_s` includes compilation unless the cache has it; see `startup.py`."""
     for name, options in PATHS.items():
-        call = (
-            f"mt.modetest(np.random.default_rng(0).normal(size=1000), n_resamples={B}, **{options})"
-        )
+        given = {"n_resamples": B} | COMPILED | options
+        call = f"mt.modetest(np.random.default_rng(0).normal(size=1000), **{given})"
         timing = in_dip_units(1000, B, options)
         peak = in_new_process(f"import numpy as np, modetest_jax as mt; {call}")[2]
         yield name, timing | {"peak_mb": peak}
@@ -96,7 +95,7 @@ def large():
     x = normals(10**6)
     pairs = {
         "excess mass, k = 2 / dipstat": (
-            partial(mt.excess_mass, x, 2),
+            partial(mt.excess_mass, x, 2, **COMPILED),
             partial(diptest.dipstat, x),
         ),
         "default modetest / table look-up": (
@@ -136,27 +135,6 @@ def cores():
     yield "two cores / one", {"speedup": speedup}
 
 
-def startup():
-    command = """
-import sys
-from modetest_jax._cli.main import main
-sys.argv[1:] = {!r}.split()
-try: main()
-except SystemExit: pass
-"""
-    with tempfile.TemporaryDirectory() as empty:
-        caches = {"MODETEST_JAX_CACHE": empty, "NUMBA_CACHE_DIR": empty}
-        runs = {
-            "stamps, first ever": ("count --dataset stamps", 1),
-            "stamps, afterwards": ("count --dataset stamps", REPEATS),
-            "new k and nearby n": ("test --dataset faithful_eruptions -k 7", 1),
-            "--help": ("--help", REPEATS),
-        }
-        for name, (line, repeats) in runs.items():
-            times = [in_new_process(command.format(line), **caches)[1] for _ in range(repeats)]
-            yield name, {"seconds": statistics.median(times)}
-
-
 def peers():
     x = normals(1000)
     try:
@@ -171,7 +149,7 @@ def peers():
             {"ours_s": ours, "theirs_s": theirs, "ratio": ratio},
         )
         pair = (
-            partial(mt.modetest, x, method="SI", n_resamples=49),
+            partial(mt.modetest, x, method="SI", n_resamples=49, **COMPILED),
             partial(critband.silverman_test, x, n_resamples=49),
         )
         _, ours, theirs, ratio = against(*pair, 1)
@@ -186,7 +164,7 @@ def peers():
         script = (
             f"x <- rnorm(1000); cat(system.time(multimode::modetest(x, method='{code}', B=200))[3])"
         )
-        ours = partial(mt.modetest, x, method=code, n_resamples=200)
+        ours = partial(mt.modetest, x, method=code, n_resamples=200, **COMPILED)
         ours()
         runs = [
             (seconds(ours), float(subprocess.check_output(["Rscript", "-e", script])))
@@ -201,8 +179,8 @@ def kernel():
 
     from modetest_jax._excess_mass.numba import loops, scoring
     from modetest_jax._excess_mass.numba.maxima import new_work
-    from modetest_jax._excess_mass.numba.search import maximum
     from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
+    from modetest_jax._excess_mass.string_search import maximum
     from modetest_jax._runtime.loops import register_inner_functions
 
     register_inner_functions()
@@ -259,8 +237,7 @@ def plot(results):
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section
-        for section in (paths, avx2, sizes, large, cores, startup, peers, kernel)
+        section.__name__: section for section in (paths, avx2, sizes, large, cores, peers, kernel)
     }
     saved = RESULTS / "speed.json"
     results = json.loads(saved.read_text()) if saved.exists() and sys.argv[1:] else {}

@@ -7,29 +7,22 @@ import numbers
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, Literal, ParamSpec, SupportsFloat, TypeAlias, TypeVar
+from typing import Any, Literal, ParamSpec, SupportsFloat, TypeAlias, TypeVar, get_args
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from modetest_jax._arrays import Array
 from modetest_jax._interrupts import keeping_interrupts
 
 # A user's container, model or labels: duck-typed, from libraries that need not be installed.
 UserObject: TypeAlias = Any
 Rng: TypeAlias = (
-    int
-    | Sequence[int]
-    | np.integer
-    | np.random.Generator
-    | np.random.SeedSequence
-    | jax.Array
-    | None
+    int | Sequence[int] | np.integer | np.random.Generator | np.random.SeedSequence | Array | None
 )
 Support: TypeAlias = tuple[float | None, float | None] | None
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Spikes: TypeAlias = Literal["keep", "exclude"]
-BackendName: TypeAlias = Literal["auto", "jax", "numba"]
+BackendName: TypeAlias = Literal["auto", "numpy", "numba", "jax"]
 Placement: TypeAlias = Literal["auto", "mass", "critical-bandwidth"]
 Progress: TypeAlias = bool | Literal["auto"]
 
@@ -158,17 +151,14 @@ def period(value: object, support: tuple[float, float] | None = None) -> float |
     return length
 
 
-def returned(values: jax.typing.ArrayLike, shape: tuple[int, ...], what: str) -> jax.Array:
-    """The result of a user's JAX function, in float64."""
-    values = jnp.asarray(values, dtype=float)
-    if values.shape != shape:
-        raise ValueError(f"Your {what} must return shape {shape}, not {values.shape}.")
-    return values
+def backend(value: object) -> BackendName:
+    return choice("backend", value, get_args(BackendName))
 
 
 def root_seed(rng: Rng) -> int:
     """64 bits from a seed, a NumPy generator (which advances) or a JAX key."""
-    if isinstance(rng, jax.Array):
+    jax = sys.modules.get("jax")
+    if jax is not None and isinstance(rng, jax.Array):
         if jax.dtypes.issubdtype(rng.dtype, jax.dtypes.prng_key):
             rng = jax.random.key_data(rng)
         rng = np.ravel(jax.device_get(rng)).tolist()

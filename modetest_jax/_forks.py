@@ -11,6 +11,10 @@ def _after_fork() -> None:
     _jax_is_dead = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
 
 
+def jax_is_dead() -> bool:
+    return _jax_is_dead
+
+
 def require_living_jax() -> None:
     if _jax_is_dead:
         raise RuntimeError(

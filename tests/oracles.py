@@ -21,7 +21,7 @@ METHODS = [
     "adaptive",
     "robust",
 ]
-BACKENDS = ["numba", "jax"]
+BACKENDS = ["numpy", "numba", "jax"]
 
 
 def reference_rows(name):

@@ -72,11 +72,14 @@ def test_only_the_tables_name_a_statistic_or_a_calibration():
 
 
 def test_the_back_end_is_chosen_in_one_place():
-    assert not files_with(r"backend (==|!=|in) ")
+    asking = files_with(r"backend (==|!=|in) ")
+    assert {path for path in asking if not path.startswith("_runtime/")} == {
+        "_excess_mass/backend.py"
+    }
     users = files_with(r"import.*\bnumba\b|numba.* import")
     outside = {path for path in users if not path.startswith("_excess_mass/numba/")}
     assert outside == {"_excess_mass/backend.py"} | {
-        f"_runtime/{name}.py" for name in ("loops", "loop_cache", "vectors", "warm_up")
+        f"_runtime/{name}.py" for name in ("loops", "loop_cache", "vectors")
     }
 
 

@@ -8,7 +8,7 @@ from modetest_jax._engine.finding import BlockFinding
 from modetest_jax._engine.plan import Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.splitting import Splitting
-from modetest_jax._excess_mass.backend import where_it_pays
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.sources import as_source
 from modetest_jax._samples.transforms import Transform
 
@@ -96,7 +96,7 @@ def find_modes(
         seed=plan.seed,
     )
     task = BlockFinding(splitting, plan.cleaning, scale, source.alone)
-    place = where_it_pays(source.n_values * splitting.stage.stop, backend)
+    place = running(plan.backend, source.n_values * splitting.stage.stop)
     with place, progress_bar(progress, None, "Splitting") as advance:
         found = gather(task, source, advance)
     return found_result(found, source, task)

@@ -13,10 +13,10 @@ from modetest_jax._arguments import BackendName, NanPolicy, Support, UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.progress import Advance
-from modetest_jax._excess_mass.backend import choose_backend, where_it_pays
-from modetest_jax._excess_mass.jax.backend import grid_excess_mass_and_bound
+from modetest_jax._excess_mass.backend import grid_excess_mass_and_bound
 from modetest_jax._kde.batches import count_at, critical_bandwidths
 from modetest_jax._resampling.rows import Samples
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.blocks import Block, Source
 from modetest_jax._samples.cleaning import Cleaning
@@ -50,7 +50,7 @@ def _measure(
         found.status.refuse(np.isnan(values).any(axis=1), failure, cleaning.k)
         return _Measured(values, found.status)
 
-    with where_it_pays(source.n_values * columns, backend):
+    with running(backend, source.n_values * columns):
         measured = gather(task, source)
     report(measured.status, source)
     return measured.values
@@ -108,7 +108,8 @@ def excess_mass(
     0.4
     """
     k = arguments.integer("k", k, arguments.MAX_K)
-    statistic = ExcessMass(choose_backend(backend), arguments.flag("approximate", approximate))
+    backend = arguments.backend(backend)
+    statistic = ExcessMass(arguments.flag("approximate", approximate))
 
     def value_and_bound(batch: Batch, _: Indices) -> Floats:
         counted = batch.counts is not None  # Its values are cells of no width, and always exact.

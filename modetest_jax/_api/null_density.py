@@ -11,6 +11,7 @@ from modetest_jax._arguments import NanPolicy, Rng, Support, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._cells.circle import wrapped
 from modetest_jax._resampling.tables import Table, first_in_data_units
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._samples.single import one_sample
@@ -41,9 +42,10 @@ class NullDensity:
     plugin_bandwidth: float | None = None
     integral: float | None = None
     period: float | None = None
-    _table: Table[Floats] = field(kw_only=True, repr=False)
+    _table: Table = field(kw_only=True, repr=False)
     _exact: Callable[[Floats], Floats] | None = field(default=None, repr=False)
 
+    @running()
     def pdf(self, points: ArrayLike) -> Floats:
         """The density: g by its formula, and other calibrations from their table."""
         points = to_floats(points, "points")
@@ -66,6 +68,7 @@ class NullDensity:
         return np.interp(uniforms, self._table.cdf, self._table.knots)
 
 
+@running()
 def null_density(
     x: UserObject,
     k: int = 1,

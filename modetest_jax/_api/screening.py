@@ -20,7 +20,7 @@ from modetest_jax._arguments import (
 from modetest_jax._engine.cluster import check_client
 from modetest_jax._engine.plan import Correction, Resolution, make_plan
 from modetest_jax._engine.screening import Control, Procedure, run_stages
-from modetest_jax._excess_mass.backend import where_it_pays
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -119,7 +119,7 @@ def screen(
     )
     cap = _cap(max_resamples, control, source.size)
 
-    with where_it_pays(source.n_values * _USUAL_RESAMPLES, backend):
+    with running(plan.backend, source.n_values * _USUAL_RESAMPLES):
         outcome = run_stages(plan, source, control, cap, progress, client)
     qvalues = control.qvalues(outcome.scores.pvalue)
     return ScreenResult(

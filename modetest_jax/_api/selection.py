@@ -23,8 +23,8 @@ from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Correction, Options, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.selection import BlockLocation, BlockSelection
-from modetest_jax._excess_mass.backend import where_it_pays
 from modetest_jax._places.placement import check_placement
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
@@ -69,7 +69,7 @@ def locate_modes(
     if placement != "critical-bandwidth":  # Which takes the values as they are.
         cleaning = replace(cleaning, resolution=None, spikes="keep")
     task = BlockLocation(cleaning, placement, source.alone)
-    with where_it_pays(source.n_values):
+    with running(values=source.n_values):
         located = gather(task, source)
     return locations_result(located, source, cleaning.period)
 
@@ -146,7 +146,7 @@ def select_modes(
         x, axis, counts, groups, edges, dim=dim, layer=layer, size_factors=size_factors, seed=seed
     )
     task = BlockSelection(plans, stage, alpha, check_placement(placement), source.alone)
-    place = where_it_pays(source.n_values * stage.stop, backend)
+    place = running(plans[0].backend, source.n_values * stage.stop)
     with place, progress_bar(progress, None, "Testing k = 1, 2, ...") as advance:
         selected = gather(task, source, advance)
     return selection_result(selected, source, task)

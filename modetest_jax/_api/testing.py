@@ -15,7 +15,7 @@ from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.plan import Correction, Resolution, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
-from modetest_jax._excess_mass.backend import where_it_pays
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.sources import as_source
 from modetest_jax._statistics.custom import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
@@ -82,8 +82,9 @@ def modetest(
             cheap and less precise.
         keep_null: Return the resamples' statistics as `null_distribution`.
         rng: A seed, a NumPy `Generator` or a JAX key.
-        backend: Where resamples are drawn and the excess mass is computed: "jax",
-            "numba", or "auto" for JAX on an accelerator and Numba on a CPU.
+        backend: "auto" runs on NumPy at once, and compiles each step that the work repays.
+            "numpy" compiles nothing. "numba" and "jax" compile everything, and say
+            which of them draws the resamples and computes the excess mass.
         progress: Show a progress bar; "auto" does on long interactive runs.
         statistic: Your own JAX function `(sorted_sample, k)`, large against the null.
         correction: For Hall–York: "polynomial" (the default), "monte-carlo", or a
@@ -146,7 +147,7 @@ def modetest(
             f"keep_null would hold {total:,} values and the limit is {arguments.MAX_KEPT:,}; "
             "pass fewer samples or resamples."
         )
-    place = where_it_pays(source.n_values * stage.stop, backend)
+    place = running(plan.backend, source.n_values * stage.stop)
     with place, progress_bar(progress, total, f"k = {k}") as advance:
         outcome = gather(BlockTest(plan, stage, alone=source.alone), source, advance)
     return test_result(outcome, source, plan)

@@ -35,17 +35,16 @@ NO_SPIKES = Spikes(*np.empty((3, 0)))
 
 def tower(counts: Floats, below: Floats, above: Floats) -> Mask:
     """Counts that dwarf their neighbours, and take far more than a third of what all three hold."""
-    from scipy.special import betainc
-
     found = _dwarf(counts, np.maximum(below, above))
-    found[found] = betainc(counts[found], (below + above)[found] + 1, 1 / 3) < _CHANCE
+    if found.any():
+        from scipy.special import betainc  # Late, since it is slow to import.
+
+        found[found] = betainc(counts[found], (below + above)[found] + 1, 1 / 3) < _CHANCE
     return found
 
 
 def find_spikes(tally: Tally) -> tuple[Mask, Mask]:
     """Those that dwarf every other value; and with them, those that dwarf their surroundings."""
-    from scipy.special import gammainc
-
     counts = tally.counts
     none = np.zeros(len(counts), bool)
     if len(counts) < FEWEST_FOR_SPIKES:
@@ -66,7 +65,10 @@ def find_spikes(tally: Tally) -> tuple[Mask, Mask]:
         room = np.minimum(np.append(0, gaps), np.append(gaps, 0))
         expected = np.max([*_neighbours(counts), counts * room / spans(tally, ~none)], axis=0)
     possible = _dwarf(counts, expected) & ~_have_shoulders(counts)
-    towering &= gammainc(counts, expected) * len(counts) < _CHANCE
+    if towering.any():
+        from scipy.special import gammainc
+
+        towering &= gammainc(counts, expected) * len(counts) < _CHANCE
     possible &= tallest | towering
     if possible[1:-1].any():
         possible &= ~have_emptied_their_span(tally, find_teeth(counts))

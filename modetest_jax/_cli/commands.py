@@ -17,7 +17,7 @@ from modetest_jax._cli.writing import check_output, to_json, write_table
 from modetest_jax._engine.plan import Options
 from modetest_jax._files import replacing
 from modetest_jax._readers.choice import Column
-from modetest_jax._runtime.devices import on_accelerator, working_devices
+from modetest_jax._runtime.devices import has_accelerator, working_devices
 from modetest_jax._tidy import Table
 from modetest_jax._wording import plural
 
@@ -208,7 +208,7 @@ def simulate(args: Namespace) -> None:
 
 def check_gpu(args: Namespace) -> None:
     scale = number("--scale", args.scale, "a positive number, such as 0.1")
-    if not on_accelerator():
+    if not has_accelerator():
         raise ValueError("JAX finds no GPU here; install the cuda or cuda13 extra.")
     print(f"Checking {working_devices()[0].device_kind}; compiling takes minutes.", file=sys.stderr)
     table = Table([gpu_check.compare(name, call) for name, call in gpu_check.cases(scale)])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import modetest_jax as mt
-from modetest_jax._runtime.devices import on_host
+from modetest_jax._runtime.jobs import on_host
 from modetest_jax._tidy import Row
 
 _STATISTIC_ERROR = 1e-6
@@ -54,6 +54,6 @@ def agree(there: mt.ModeTestResult, here: mt.ModeTestResult) -> bool:
 def compare(name: str, call: Call) -> Row:
     there, seconds, repeats = _twice(partial(call, backend="jax"))
     with on_host():
-        here, host_seconds, _ = _twice(call)
+        here, host_seconds, _ = _twice(partial(call, backend="numba"))
     verdicts = {"agrees": agree(there, here), "repeats": repeats}
     return {"case": name, **verdicts, "gpu_seconds": seconds, "cpu_seconds": host_seconds}

@@ -92,7 +92,7 @@ def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
         add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
         add("--approximate", action="store_true", default=None, help="excess mass on a grid")
     add("--period", type=_period, help="one turn of circular data: 360, 24, 2pi, 365.25, ...")
-    add("--backend", choices=("auto", "jax", "numba"))
+    add("--backend", choices=("auto", "numpy", "numba", "jax"), help="numpy compiles nothing")
     add("--seed", type=int, help="makes the result repeatable")
     parser.add_argument("--json", action="store_true", help="print JSON")
 

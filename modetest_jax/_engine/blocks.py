@@ -1,16 +1,19 @@
 """Run a task over the blocks of a source: on this machine's threads, or on a Dask cluster."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
+from modetest_jax._arguments import BackendName
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._engine.cluster import on_cluster
 from modetest_jax._engine.progress import Advance, ignore
-from modetest_jax._runtime.devices import on_accelerator
+from modetest_jax._runtime import jobs
+from modetest_jax._runtime.devices import on_accelerator, running
 from modetest_jax._runtime.records import put_rows, zeros_like
 from modetest_jax._runtime.threads import in_parallel, thread_count
 from modetest_jax._samples.blocks import Block, Keep, Source, compute_here
@@ -29,13 +32,17 @@ _DEVICE_BOOST, _DEVICE_ROWS_BOOST = 16, 8
 _BLOCKS_A_THREAD = 4  # With fewer, threads balance better inside each block.
 
 
-class _Job(NamedTuple):
+class _Part(NamedTuple):
     rows: Indices
     source: Source
 
 
-def _run_remotely(task: Task[R], block: Block, values: Floats) -> R:
-    return task(block._replace(values=values), ignore)
+def _run_remotely(
+    backend: BackendName, blocks: float, task: Task[R], block: Block, values: Floats
+) -> R:
+    """It is one of so many `blocks`. A worker uses any accelerator that it has."""
+    with running(backend, math.inf), jobs.repeated(blocks):
+        return task(block._replace(values=values), ignore)
 
 
 def map_blocks(
@@ -50,27 +57,31 @@ def map_blocks(
     boost = _DEVICE_BOOST if on_accelerator() else 1
     most_rows = BLOCK_ROWS * (_DEVICE_ROWS_BOOST if on_accelerator() else 1)
 
-    def blocks_of(keep: Keep) -> Iterator[list[_Job]]:
+    def blocks_of(keep: Keep) -> Iterator[list[_Part]]:
         for panel, loaded in source.panels(positions, keep):
             even = max(_FEWEST_ROWS, len(panel) // (_BLOCKS_A_THREAD * thread_count()))
             blocks = source.split(panel, boost * BLOCK_VALUES, min(most_rows, boost * even))
-            yield [_Job(rows, loaded) for rows in blocks]
+            yield [_Part(rows, loaded) for rows in blocks]
 
-    def here(job: _Job) -> tuple[Indices, R]:
-        return job.rows, task_for(job.rows)(job.source.block(job.rows), advance)
+    def here(part: _Part) -> tuple[Indices, R]:
+        with jobs.repeated(len(positions) / len(part.rows)):
+            return part.rows, task_for(part.rows)(part.source.block(part.rows), advance)
 
     if client is not None:
         from dask.delayed import delayed
 
-        def submit(job: _Job) -> "Future[R]":
-            block = job.source.block(job.rows)  # Its values go apart, since they may be lazy.
-            run = partial(_run_remotely, task_for(job.rows), block._replace(values=np.empty(0)))
+        def submit(part: _Part) -> "Future[R]":
+            block = part.source.block(part.rows)  # Its values go apart, since they may be lazy.
+            where = jobs.current().backend, len(positions) / len(part.rows)
+            run = partial(
+                _run_remotely, *where, task_for(part.rows), block._replace(values=np.empty(0))
+            )
             return client.compute(delayed(run, pure=False)(block.values))
 
-        jobs = itertools.chain.from_iterable(blocks_of(client.persist))
-        for job, result in on_cluster(client, submit, jobs):
-            advance(len(job.rows) * work)
-            yield job.rows, result
+        parts = itertools.chain.from_iterable(blocks_of(client.persist))
+        for part, result in on_cluster(client, submit, parts):
+            advance(len(part.rows) * work)
+            yield part.rows, result
         return
     for panel in blocks_of(compute_here):
         if len(panel) >= _BLOCKS_A_THREAD * thread_count() and not on_accelerator():
@@ -91,6 +102,6 @@ def gather(task: Task[R], source: Source, advance: Advance = ignore) -> R:
     if source.alone:
         return task(source.block(positions), advance)
     out = room_for(task, source)
-    for rows, part in map_blocks(lambda _: task, source, positions, advance):
-        put_rows(out, rows, part)
+    for rows, result in map_blocks(lambda _: task, source, positions, advance):
+        put_rows(out, rows, result)
     return out

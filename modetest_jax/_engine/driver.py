@@ -28,7 +28,8 @@ _USUAL_JITTERS = 32  # For a statistic that cannot take cells.
 _JITTERED_AT_ONCE = 2**20  # Values.
 # A round on the CPU has at most this many resamples and values, and is over in about a second.
 _ROUND_RESAMPLES, _ROUND_VALUES = 2**14, 2**25
-_FEWEST_ROUND_VALUES = 2**16  # A round's fixed cost is about that of drawing so many.
+# Rounds of so many values cost little more than their overhead, and so grow quickly.
+_SMALL_ROUND, _SMALL_GROWTH = (2**16, 2**19), 3
 _RESAMPLES_A_THREAD, _CHUNKS_A_DEVICE_THREAD = 4, 16  # At least, to keep each one busy.
 # A test that may stop draws little past its stop: at first this many more than it needs, and
 # then this share of what it has drawn so far. A device has time to spare, but pays for each round.
@@ -57,7 +58,6 @@ def run(
     """Test each row of `batch`, which has had `earlier` exceedances before this stage."""
     size = len(batch.n)
     plan = _for_ties(plan, batch)
-    plan.statistic.warm_up()
     resampler = _fit_null(plan, batch, positions)
     problem = resampler.null.problems(size)
     # A test that is left with no resamples has the p-value 1.
@@ -124,7 +124,7 @@ def _matters(plan: Plan, batch: Batch) -> Mask:
     blind_to_cells = batch.counts is not None and not plan.statistic.takes_cells
     if plan.min_mass == 0 and not blind_to_cells:
         return np.ones(len(batch.n), bool)
-    size = smallest_excess_mass(batch.padded(), plan.k + 1, plan.statistic.backend)
+    size = smallest_excess_mass(batch.padded(), plan.k + 1)
     if batch.spikes is not None:
         size *= 1 - spike_shares(batch).sum(1)
     return (size >= plan.min_mass) & (size > 0)
@@ -139,7 +139,7 @@ def _fit_null(plan: Plan, batch: Batch, positions: Indices) -> Resampler:
         seeds = shared_null.seeds(plan.seed, batch.n)
     else:
         seeds = splitmix(np.array([plan.seed], np.uint64), positions)
-    return make_resampler(plan.statistic.backend, batch, null, seeds)
+    return make_resampler(batch, null, seeds)
 
 
 def _observe(plan: Plan, batch: Batch) -> Floats:
@@ -178,8 +178,8 @@ def _round_length(plan: Plan, stage: Stage, width: int, tests: int, done: int) -
     count = min(stage.stop - done, max(1, total // tests))
     if stage.enough:
         spare, growth = _DEVICE_PACE if on_accelerator() else _CPU_PACE
-        worthwhile = _FEWEST_ROUND_VALUES // (width * tests)
-        count = min(count, max(stage.enough + spare, int(growth * done), worthwhile))
+        worthwhile = np.clip(_SMALL_GROWTH * done * width * tests, *_SMALL_ROUND) // (width * tests)
+        count = min(count, max(stage.enough + spare, int(growth * done), int(worthwhile)))
     return count
 
 

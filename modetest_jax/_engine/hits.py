@@ -49,7 +49,5 @@ class BlockHits:
                 chosen, part = rows[n_modes == k], batch.take(np.flatnonzero(n_modes == k))
                 cuts = self.splitting.cuts_for(k, found, part, [splits[row] for row in chosen])
                 put_rows(out.placed, chosen, place(part, k, self.placement, plan.min_mass, cuts))
-                out.excess_mass[chosen] = smallest_mode(
-                    part, k, plan.statistic.backend, plan.min_mass
-                )
+                out.excess_mass[chosen] = smallest_mode(part, k, plan.min_mass)
         return out

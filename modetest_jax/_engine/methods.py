@@ -6,7 +6,6 @@ from enum import Enum
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._engine import rules
-from modetest_jax._excess_mass.backend import Backend
 from modetest_jax._statistics.adaptive import Adaptive
 from modetest_jax._statistics.base import Statistic
 from modetest_jax._statistics.cramer_von_mises import CramerVonMises
@@ -37,17 +36,15 @@ class Method:
     rule: Callable[[int], rules.Rule] = rules.plain  # From k.
     checked_by: str | None = None  # The method that gives a second opinion when it rejects.
 
-    def make_statistic(
-        self, backend: Backend, approximate: bool, function: StatisticFunction | None
-    ) -> Statistic:
+    def make_statistic(self, approximate: bool, function: StatisticFunction | None) -> Statistic:
         """Its own, or a user's `function` in its place."""
         if function is None:
-            return self.statistic(backend, approximate)
+            return self.statistic(approximate)
         if approximate or not callable(function):
             raise TypeError(
                 "statistic must be a JAX function (x, k), and does not take approximate."
             )
-        return Custom(backend, function=function)
+        return Custom(function=function)
 
 
 METHODS = {

@@ -8,7 +8,6 @@ from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import BackendName, NanPolicy, Spikes, Support
 from modetest_jax._engine import rules
 from modetest_jax._engine.methods import Option, find_method, method_name
-from modetest_jax._excess_mass.backend import choose_backend
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._statistics.base import Statistic
 from modetest_jax._statistics.custom import StatisticFunction
@@ -79,6 +78,7 @@ class Plan:
     monte_carlo: bool = False  # P-values are ranked among those of normal samples.
     may_share_null: bool = True
     min_mass: float = 0.0
+    backend: BackendName = "auto"
 
     @property
     def shares_null(self) -> bool:
@@ -159,7 +159,7 @@ def make_plan(
         Option.STATISTIC: statistic is not None,
     }
     row = find_method(method, circular, [option for option, given in asked_for.items() if given])
-    measure = row.make_statistic(choose_backend(backend), approximate, statistic)
+    measure = row.make_statistic(approximate, statistic)
     null = find_calibration(
         row.calibration if calibration is None else calibration,
         k,
@@ -191,6 +191,7 @@ def make_plan(
         n_jitters=n_jitters,
         monte_carlo=correction == "monte-carlo",
         min_mass=_share(min_mass),
+        backend=arguments.backend(backend),
     )
 
 
@@ -202,7 +203,7 @@ def with_method(plan: Plan, method: str, k: int) -> Plan:
         plan,
         method=method,
         k=k,
-        statistic=row.statistic(plan.statistic.backend),
+        statistic=row.statistic(),
         calibration=find_calibration(row.calibration, k, needs_support=False),
         rule=row.rule(k),
         cleaning=replace(plan.cleaning, k=k, support=support),

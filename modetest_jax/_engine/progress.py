@@ -1,11 +1,11 @@
 """The progress bar."""
 
 import contextlib
-import sys
 import threading
 from collections.abc import Callable, Iterator
 
 from modetest_jax import _arguments as arguments
+from modetest_jax._runtime.jobs import is_watched
 
 Advance = Callable[[int], object]
 
@@ -23,8 +23,7 @@ def progress_bar(
 ) -> Iterator[Advance]:
     """With "auto", the bar shows only in a terminal or notebook, and only on long runs."""
     automatic = arguments.choice("progress", progress, ("auto", True, False)) == "auto"
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if automatic else progress):
+    if not (is_watched() if automatic else progress):
         yield ignore
         return
     from tqdm import tqdm

@@ -15,6 +15,7 @@ from modetest_jax._statistics.base import Statistic
 from modetest_jax.calibrations._base import Calibration
 
 _PAGE, _MOST_PAGES = 512, 32  # Resamples that are simulated and kept together; pages in a round.
+_SECONDS_A_TEST = 3e-5  # To count its exceedances in Python.
 _FEWEST_SHARERS = 8  # Shared values must be exact, and a lone test needs only their side.
 
 
@@ -30,7 +31,9 @@ def pays(n: Indices) -> bool:
 def _by_length(plan: Plan, n: Indices, start: int, count: int) -> tuple[Floats, Indices]:
     """(lengths, count): the statistics of consecutive resamples; and each sample's row."""
     pages = range(start // _PAGE, (start + count - 1) // _PAGE + 1)
-    page = functools.partial(_page, plan.statistic, plan.calibration, plan.k, plan.seed)
+    page = functools.partial(
+        _page, plan.backend, plan.statistic, plan.calibration, plan.k, plan.seed
+    )
     lengths, which = np.unique(n, return_inverse=True)
     rows = [
         np.concatenate([page(length, number) for number in pages]) for length in lengths.tolist()
@@ -53,12 +56,13 @@ def count(
 ) -> tuple[Indices, Indices]:
     """Each sample's exceedances, and the resamples that it used, up to the `wanted` number."""
     found, used = np.empty((2, len(n)), np.intp)
-    _count(*_by_length(plan, n, start, length), bars * plan.rule.factors[0], wanted, found, used)
+    loop = count_exceedances.for_work(len(n) * _SECONDS_A_TEST)
+    loop(*_by_length(plan, n, start, length), bars * plan.rule.factors[0], wanted, found, used)
     return found, used
 
 
 @compiled
-def _count(
+def count_exceedances(
     by_length: Floats, which: Indices, bars: Floats, wanted: Indices, found: Indices, used: Indices
 ) -> None:
     for test in range(len(which)):
@@ -72,8 +76,15 @@ def _count(
 
 @functools.lru_cache(maxsize=1024)
 def _page(
-    statistic: Statistic, calibration: Calibration, k: int, seed: int, n: int, page: int
+    backend: str,
+    statistic: Statistic,
+    calibration: Calibration,
+    k: int,
+    seed: int,
+    n: int,
+    page: int,
 ) -> Floats:
+    """Each `backend` keeps its own, since their last digits differ."""
     any_sample = Batch(
         x=np.linspace(0, 1, padded_width(n))[None],
         n=np.array([n]),
@@ -81,5 +92,5 @@ def _page(
         scale=np.ones(1),
     )
     null = calibration._fit(any_sample, k)
-    resampler = make_resampler(statistic.backend, any_sample, null, seeds(seed, any_sample.n))
+    resampler = make_resampler(any_sample, null, seeds(seed, any_sample.n))
     return statistic(resampler.resamples(any_sample.rows, page * _PAGE + np.arange(_PAGE)), k)

@@ -11,6 +11,7 @@ from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance, ignore
 from modetest_jax._places.spikes import by_modes_left, own_modes, spike_pvalues, spike_shares
 from modetest_jax._resampling.tables import Table, first_in_data_units
+from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.records import put_rows, take_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.blocks import Block
@@ -48,7 +49,7 @@ class Picture:
 
     block: Block
     shown: Shown
-    table: Table[Floats] | None
+    table: Table | None
     plan: Plan
     n_resamples: int
 
@@ -57,7 +58,8 @@ class Picture:
         count = min(self.n_resamples or _PLOTTED_RESAMPLES, _PLOTTED_RESAMPLES)
         plan = replace(self.plan, monte_carlo=False, min_mass=0.0)
         task = BlockTest(plan, Stage(0, count, keep_null=True), alone=True)
-        values = task(self.block, ignore).scores.null_distribution
+        with running(plan.backend):
+            values = task(self.block, ignore).scores.null_distribution
         assert values is not None
         return values[0]
 
@@ -72,7 +74,7 @@ class Outcome(NamedTuple):
 class Scored(NamedTuple):
     scores: Scores
     problem: Codes
-    table: Table[Floats] | None = None  # What a lone sample was resampled from, in data units.
+    table: Table | None = None  # What a lone sample was resampled from, in data units.
 
 
 def score(

@@ -1,1 +1,1 @@
-"""Draws and the excess-mass search, behind one interface with two back ends."""
+"""Draws and the excess-mass search, behind one interface with three back ends."""

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from jax import Array
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.ruler import Ruler
 from modetest_jax._excess_mass.levels import Weights
 from modetest_jax._resampling.histograms import find_histogram
-from modetest_jax._resampling.null import Values
 from modetest_jax._resampling.rows import Rows
 
 R = TypeVar("R")
@@ -26,10 +24,10 @@ _ROUND_OFF = 1e-12  # A smaller excess mass is 0, which every resample reaches.
 class CellRows(NamedTuple):
     """Cells side by side. Each array is (rows, cells), on the host or on a device."""
 
-    lows: Values
-    widths: Values
-    counts: Values
-    used: Indices | Array  # (rows,): later cells are not to be read.
+    lows: Floats
+    widths: Floats
+    counts: Floats
+    used: Indices  # (rows,): later cells are not to be read.
     circular: bool = False  # An empty cell completes the turn, and adjoins the first.
 
 
@@ -39,7 +37,7 @@ class CellKernels(Protocol):
     def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
         """`task` on pieces of `rows`, with the results joined on the host."""
 
-    def bin(self, x: Values, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
+    def bin(self, x: Floats, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
         """Sorted rows, each in the cells of its test."""
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
@@ -54,10 +52,6 @@ class CellMeasure:
     """A `Measure` for batches that have cells or counts. It is always exact."""
 
     kernels: CellKernels
-    speed: int
-
-    def warm_up(self) -> None:
-        """Nothing, unless a back end has something to start on."""
 
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         totals = rows.total

@@ -1,4 +1,4 @@
-"""The excess mass as both back ends see it, and the levels at which a search over them starts.
+"""The excess mass as the back ends see it, and the levels at which a search over them starts.
 
 A pass over the gaps takes `LANES` levels at once.
 
@@ -37,6 +37,7 @@ BEYOND = 1e300
 
 # New levels stay within this multiple of a crossing, as a span may reach up to BEYOND.
 FARTHEST_LEVEL = 4
+USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 TOLERANCE = 2e-14  # Times n: the round-off in D, under which no more is worth seeking.
 
 

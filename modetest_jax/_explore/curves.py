@@ -3,20 +3,20 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import NanPolicy, UserObject
-from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.jax.sweep import levels_from_peak
+from modetest_jax._arrays import Array, Floats
+from modetest_jax._excess_mass.sweep import levels_from_peak
 from modetest_jax._explore import axes
+from modetest_jax._kde.direct import PAIRS_A_VALUE
 from modetest_jax._resampling.spread import spread
-from modetest_jax._runtime.devices import on_host
-from modetest_jax._runtime.programs import Kernel
-from modetest_jax._runtime.settings import in_float64
+from modetest_jax._runtime.chunks import map_rows, rows_of
+from modetest_jax._runtime.devices import running
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, on_numpy, xp
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +50,7 @@ class ExcessMassCurves:
         return plot_curves(self, ax)
 
 
+@running()
 def excess_mass_curves(
     x: UserObject,
     k: int = 3,
@@ -62,22 +63,21 @@ def excess_mass_curves(
     k = arguments.integer("k", k, arguments.MAX_K)
     batch = axes.explored_sample(x, counts, nan_policy)
     n = batch.total[0]
-    with in_float64(), on_host():
-        if levels is None:
-            values, size, _ = (jnp.asarray(field[0]) for field in spread(batch))
-            peak, _ = levels_from_peak(values, size, np.ones(1), values.dtype)
-            highest = _HIGHEST_LEVEL * float(peak / size) / batch.scale[0]
-            levels = np.linspace(0, highest, _N_LEVELS)
-        levels = axes.axis("levels", levels)
-        if levels[0] < 0:
-            raise ValueError("levels must be at least 0.")
-        counted = excess_mass_by_level(
-            batch.x[0], batch.repeats[0], levels * n * batch.scale, depth=k + 1
-        )
-    return ExcessMassCurves(levels, np.asarray(counted) / n)
+    if levels is None:
+        values, size, _ = spread(batch)
+        with on_numpy():
+            peak = levels_from_peak(values, size, np.ones(1), values.dtype)[0, 0] / size[0]
+        levels = np.linspace(0, _HIGHEST_LEVEL * peak / batch.scale[0], _N_LEVELS)
+    levels = axes.axis("levels", levels)
+    if levels[0] < 0:
+        raise ValueError("levels must be at least 0.")
+    fetch = rows_of(batch.x, batch.repeats, levels[None] * n * batch.scale)
+    width = batch.width * len(levels) * (k + 1) // PAIRS_A_VALUE
+    counted = map_rows(excess_mass_by_level, fetch, batch.rows, width, 1, depth=k + 1)
+    return ExcessMassCurves(levels, counted[0] / n)
 
 
-@Kernel
+@batched
 def excess_mass_by_level(x: Array, counts: Array, levels: Array, *, depth: int) -> Array:
     """(depth, levels): the excess mass of 1 to `depth` intervals. It and `levels` are in counts."""
 
@@ -86,11 +86,11 @@ def excess_mass_by_level(x: Array, counts: Array, levels: Array, *, depth: int) 
     ) -> tuple[tuple[Array, Array], None]:
         opened, best = state
         count, gap = item
-        one_fewer = jnp.concatenate([jnp.zeros_like(best[:1]), best[:-1]])
-        opened = count + jnp.maximum(opened - levels * gap, one_fewer)
-        return (opened, jnp.maximum(best, opened)), None
+        one_fewer = xp.concatenate([xp.zeros_like(best[:1]), best[:-1]])
+        opened = count + xp.maximum(opened - levels * gap, one_fewer)
+        return (opened, xp.maximum(best, opened)), None
 
-    zeros = jnp.zeros((depth, len(levels)))
-    items = counts, jnp.diff(x, prepend=x[:1])
+    zeros = xp.zeros((depth, len(levels)))
+    items = counts, xp.diff(x, prepend=x[:1])
     (_, best), _ = lax.scan(take_point, (zeros, zeros), items)
     return best

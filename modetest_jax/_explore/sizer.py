@@ -3,19 +3,18 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from numpy.typing import ArrayLike, NDArray
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import NanPolicy, Rng, UserObject
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Array, Floats
 from modetest_jax._explore import axes
-from modetest_jax._kde.direct import KERNEL_REACH, ROOT_2PI
-from modetest_jax._runtime.devices import on_host, padded_width
-from modetest_jax._runtime.programs import Kernel
-from modetest_jax._runtime.settings import in_float64
+from modetest_jax._kde.direct import KERNEL_REACH, PAIRS_A_VALUE, ROOT_2PI
+from modetest_jax._runtime.chunks import map_rows, rows_of
+from modetest_jax._runtime.devices import padded_width, running
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
 from modetest_jax._samples.batch import Batch
 
 if TYPE_CHECKING:
@@ -69,21 +68,21 @@ class _Slopes(NamedTuple):
     largest: Array  # (bandwidths, resamples): the largest standardised change in the slope.
 
 
-@Kernel
+@batched
 def sizer_map(
     x: Array, w: Array, n: Array, bandwidths: Array, grid: Array, shifts: Array
 ) -> _Slopes:
     """A row of `shifts` is a resample's weights minus `w`."""
 
     def at_bandwidth(h: Array) -> _Slopes:
-        z = jnp.clip((grid - x[:, None]) / h, -KERNEL_REACH, KERNEL_REACH)
-        bell = jnp.exp(-z * z / 2)
+        z = xp.clip((grid - x[:, None]) / h, -KERNEL_REACH, KERNEL_REACH)
+        bell = xp.exp(-z * z / 2)
         terms = -z * bell / ROOT_2PI
         effective = n * (w @ bell)
         slope = w @ terms
-        error = jnp.sqrt(w @ (terms - slope) ** 2 / (n - 1))
-        weight = jnp.where((effective >= _FEWEST_EFFECTIVE) & (error > 0), 1 / error, 0)
-        largest = jnp.abs(shifts @ terms * weight).max(1)
+        error = xp.sqrt(w @ (terms - slope) ** 2 / (n - 1))
+        weight = xp.where((effective >= _FEWEST_EFFECTIVE) & (error > 0), 1 / error, 0)
+        largest = xp.abs(shifts @ terms * weight).max(1)
         return _Slopes(slope / h**2, error / h**2, effective, largest)
 
     return lax.map(at_bandwidth, bandwidths)
@@ -116,6 +115,7 @@ def _quantiles(rule: str, alpha: float, n: int, effective: Floats, largest: Floa
     return np.asarray(ndtri((1 + (1 - alpha) ** (1 / blocks)) / 2))
 
 
+@running()
 def sizer(
     x: UserObject,
     bandwidths: ArrayLike | None = None,
@@ -170,10 +170,12 @@ def sizer(
     shifts = [axes.bootstrap_weights(w, n, seed, number) - w for number in range(resamples)]
     changes = np.array(shifts) if shifts else np.zeros((1, len(w)))
 
-    with in_float64(), on_host():
-        locations = (points - batch.centre) / unit
-        found = sizer_map(values, w, np.asarray(n), widths / unit, locations, changes)
-    slope, error, effective, largest = (np.asarray(part) for part in found)
+    locations = (points - batch.centre) / unit
+    given = values, w, np.asarray(n), widths / unit, locations, changes
+    fetch = rows_of(*(field[None] for field in given))
+    width = len(w) * len(points) * len(widths) // PAIRS_A_VALUE
+    found = map_rows(sizer_map, fetch, batch.rows, width, 1)
+    slope, error, effective, largest = (np.asarray(part[0]) for part in found)
     quantiles = _quantiles(name, alpha, n, effective, largest)
     signs = np.sign(slope) * (np.abs(slope) > quantiles[:, None] * error)
     codes = np.where(effective < _FEWEST_EFFECTIVE, SiZer.SPARSE, signs).astype(np.int8)

@@ -4,19 +4,19 @@ import functools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import NanPolicy, Rng, UserObject
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Array, Floats, Indices
 from modetest_jax._explore import axes
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import sign_changes
 from modetest_jax._runtime.chunks import Fetch, map_refining
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.devices import running
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import xp
 from modetest_jax._samples.batch import Batch
 
 if TYPE_CHECKING:
@@ -92,9 +92,9 @@ class ModeForest:
 def stationary_rows(x: Array, w: Array, h: Array, *, size: int) -> tuple[Array, Array]:
     """Mode, antimode, mode, ..., padded with NaN; and whether the grid sufficed."""
     spectrum = sp.transform(x, w, sp.COUNTING_REACH * h, size)
-    wanted = 2 + jnp.arange(size // _CELLS_A_POINT)
+    wanted = 2 + xp.arange(size // _CELLS_A_POINT)
     positions, n_modes, _ = sign_changes(spectrum, h, wanted)
-    points = jnp.where(wanted <= 2 * n_modes, sp.from_grid(spectrum, x, positions), jnp.nan)
+    points = xp.where(wanted <= 2 * n_modes, sp.from_grid(spectrum, x, positions), xp.nan)
     return points, (_FEWEST_CELLS * spectrum.cell <= h) & (2 * n_modes <= len(wanted))
 
 
@@ -140,6 +140,7 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
     return branches
 
 
+@running()
 def mode_tree(
     x: UserObject,
     bandwidths: ArrayLike | None = None,
@@ -177,6 +178,7 @@ def mode_tree(
     return ModeTree(widths, modes, _join(widths, stationary), critical, scale)
 
 
+@running()
 def mode_forest(
     x: UserObject,
     bandwidths: ArrayLike | None = None,

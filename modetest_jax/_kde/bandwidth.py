@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.brackets import Bracket, narrow, zoom
 from modetest_jax._kde.modes import Grid, clear_of_values, transform_near
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
 
 WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver starts from.
 # The same where a failure is cheap, with one change of count in the bracket and with more.
@@ -57,67 +56,67 @@ def _merger(c: list[Array], on_edge: Array) -> tuple[Array, Array]:
     form. Unlike Newton's method this also converges when two equal modes merge.
     The tiny constants keep 0 / 0 away, in float32 too.
     """
-    scale = jnp.abs(c[2]) + jnp.abs(c[3]) + 1e-30
+    scale = xp.abs(c[2]) + xp.abs(c[3]) + 1e-30
     c0, c1, c2, c3 = (term / scale for term in c)
     cross = c0 * c3 - c1 * c2
     cube = c2**3 + 3 * c3 * cross
-    root = jnp.sign(cube) * jnp.exp(jnp.log(jnp.abs(cube) + 1e-37) / 3)
+    root = xp.sign(cube) * xp.exp(xp.log(xp.abs(cube) + 1e-37) / 3)
     u = 3 * cross / (root * root + root * c2 + c2 * c2 + 1e-30)
     value = c0 + u * (c1 + u * (c2 / 2 + u * c3 / 6))
     slope = c1 + u * (c2 + u * c3 / 2)
     t = -(value * root + slope * c3) / (root * root + c3 * c3 + 1e-30)
-    return jnp.where(on_edge, 0, u), jnp.where(on_edge, -c0 / c2, t)
+    return xp.where(on_edge, 0, u), xp.where(on_edge, -c0 / c2, t)
 
 
 def _grown(h: Array, t: Array) -> Array:
-    return h * jnp.sqrt(1 + 2 * jnp.clip(t, -_LONGEST_GROWTH, _LONGEST_GROWTH))
+    return h * xp.sqrt(1 + 2 * xp.clip(t, -_LONGEST_GROWTH, _LONGEST_GROWTH))
 
 
 def _nearest_event(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> _Event:
     """The change in count whose bandwidth is nearest to `h`."""
     f = sp.on_grid(spectrum, h, (0, 1, 2, 3, 4))  # f[r] is derivative r.
     size, cells, dtype = spectrum.size, spectrum.cells(h), f[0].dtype
-    nodes = jnp.arange(size, dtype=dtype)
+    nodes = xp.arange(size, dtype=dtype)
     if bounds is not None:  # The edges are two more nodes, by Taylor's series from the nearest.
-        edges = jnp.clip(bounds, 0, size - 1)
-        near = jnp.round(edges).astype(jnp.int32)
+        edges = xp.clip(bounds, 0, size - 1)
+        near = xp.round(edges).astype(xp.int32)
         u = (edges - near) / cells
         at = [values[near] for values in f]
         at[1] += u * (at[2] + u * (at[3] / 2 + u * at[4] / 6))
         at[2] += u * (at[3] + u * at[4] / 2)
         at[3] += u * at[4]
-        f = [jnp.concatenate(pair) for pair in zip(f, at, strict=True)]
-        nodes = jnp.concatenate([nodes, edges])
-    edge = jnp.arange(len(nodes)) - size
+        f = [xp.concatenate(pair) for pair in zip(f, at, strict=True)]
+        nodes = xp.concatenate([nodes, edges])
+    edge = xp.arange(len(nodes)) - size
     u, t = _merger(f[1:], edge >= 0)
     place = nodes + u * cells
     # In tails and valleys the cubic has roots that the KDE does not.
-    real = (f[0] > _LEAST_HEIGHT * sp.noise_floor(dtype)) & (jnp.abs(u) * cells < _NEAREST_CELLS)
-    real &= (jnp.abs(f[1]) < f[0]) & (jnp.abs(f[2]) < _MOST_BEND * f[0])
+    real = (f[0] > _LEAST_HEIGHT * sp.noise_floor(dtype)) & (xp.abs(u) * cells < _NEAREST_CELLS)
+    real &= (xp.abs(f[1]) < f[0]) & (xp.abs(f[2]) < _MOST_BEND * f[0])
     if bounds is not None:
         # Of what crosses an edge, only a mode on its way out lowers the count.
-        leaves = (f[2] < 0) & (jnp.where(edge == 0, -f[3], f[3]) > 0)
+        leaves = (f[2] < 0) & (xp.where(edge == 0, -f[3], f[3]) > 0)
         real &= (place >= bounds[0]) & (place <= bounds[1]) & ((edge < 0) | leaves)
-    best = jnp.argmin(jnp.where(real & jnp.isfinite(t), jnp.abs(t), jnp.inf))
+    best = xp.argmin(xp.where(real & xp.isfinite(t), xp.abs(t), xp.inf))
     return _Event(place[best], _grown(h, t[best]), edge[best])
 
 
 def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple[_Step, Array]:
     """Solve f' = f'' = 0 by direct summation, or on an edge f' = 0; also whether that worked."""
-    enough = max(_ENOUGH, 10 * float(jnp.finfo(x.dtype).eps))
+    enough = max(_ENOUGH, 10 * float(xp.finfo(x.dtype).eps))
 
     def step(state: _Step) -> _Step:
         h = state.bandwidth
         u, t = _merger(direct.derivatives((state.place - x) / h, w, 4)[1:], on_edge)
-        place = state.place + h * jnp.clip(u, -_LONGEST_MOVE, _LONGEST_MOVE)
+        place = state.place + h * xp.clip(u, -_LONGEST_MOVE, _LONGEST_MOVE)
         # Convergence is superlinear: the next step would be well under this.
-        error = jnp.maximum(jnp.abs(t), u * u) ** 1.5
+        error = xp.maximum(xp.abs(t), u * u) ** 1.5
         return _Step(place, _grown(h, t), error, state.rounds + 1)
 
     def goes_on(state: _Step) -> Array:
         return (state.error > enough) & (state.rounds < _MOST_ROUNDS)
 
-    first = _Step(place, h, jnp.ones_like(h), jnp.zeros((), jnp.int32))
+    first = _Step(place, h, xp.ones_like(h), xp.zeros((), xp.int32))
     last = lax.while_loop(goes_on, step, first)
     return last, last.error < _NEARLY_ENOUGH * enough
 
@@ -125,16 +124,16 @@ def _polish(x: Array, w: Array, place: Array, h: Array, on_edge: Array) -> tuple
 def _solve(x: Array, w: Array, support: Array | None, grid: Grid, bracket: Bracket) -> Critical:
     """The change of count in a narrow bracket; the bracket's upper end if it cannot be found."""
     spectrum = grid.spectrum
-    middle = bracket.low * jnp.sqrt(bracket.high / bracket.low)
+    middle = bracket.low * xp.sqrt(bracket.high / bracket.low)
     event = _nearest_event(spectrum, middle, grid.bounds)
     on_edge = event.edge >= 0
     # Measuring from a nearby value keeps precision in a cluster far from zero.
-    nearest = jnp.argmin(jnp.abs(spectrum.positions - event.position))
+    nearest = xp.argmin(xp.abs(spectrum.positions - event.position))
     origin = grid.values[nearest]
     start = (event.position - spectrum.positions[nearest]) * spectrum.cell
     if support is not None:
-        start = jnp.where(on_edge, support[jnp.maximum(event.edge, 0)] - origin, start)
-    guess = jnp.fmin(jnp.fmax(event.bandwidth, bracket.low), bracket.high)
+        start = xp.where(on_edge, support[xp.maximum(event.edge, 0)] - origin, start)
+    guess = xp.fmin(xp.fmax(event.bandwidth, bracket.low), bracket.high)
     solution, solved = _polish(x - origin, w, start, guess, on_edge)
     h = solution.bandwidth
 
@@ -144,8 +143,8 @@ def _solve(x: Array, w: Array, support: Array | None, grid: Grid, bracket: Brack
     solved &= in_bracket(BINNING_ERROR)
     one_change = bracket.low_count - bracket.high_count == 1
     return Critical(
-        bandwidth=jnp.where(solved, h * (1 + MARGIN), bracket.high),
-        location=origin + jnp.where(solved, solution.place, start),
+        bandwidth=xp.where(solved, h * (1 + MARGIN), bracket.high),
+        location=origin + xp.where(solved, solution.place, start),
         on_edge=on_edge,
         settled=solved & in_bracket(_USUAL_BINNING_ERROR) & one_change,
     )
@@ -161,7 +160,7 @@ def critical_bandwidth(
     bracket, grid, low_enough, exhausted = zoom(x, w, k, clear_of_values(x, w, support), size)
     found = (bracket.low_count > k) & (bracket.low < bracket.high)
     result = _solve(x, w, support, grid, narrow(grid, k, bracket, tolerance, tolerance))
-    h = jnp.where(found, result.bandwidth, jnp.where(exhausted, 0, jnp.nan))
+    h = xp.where(found, result.bandwidth, xp.where(exhausted, 0, xp.nan))
     return result._replace(bandwidth=h, settled=result.settled | ~found), low_enough | exhausted
 
 
@@ -181,7 +180,7 @@ def bracketed_rows(
     grid = transform_near(x, w, bracket.high, support, size, coarse)
     result = _solve(x, w, support, grid, narrow(grid, k, bracket, _WIDEST, _WIDEST_CROWDED))
     fine = ~(sp.FEWEST_CELLS * grid.spectrum.cell > bracket.low)
-    return jnp.where(result.settled & fine, result.bandwidth, jnp.nan), fine
+    return xp.where(result.settled & fine, result.bandwidth, xp.nan), fine
 
 
 @batched

@@ -1,12 +1,10 @@
 """The KDEs of whole batches. Ask for those that take `k` through `Batch.once`."""
 
-from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 import numpy as np
-from jax import Array
 
-from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._arrays import Array, Floats, Indices, Mask
 from modetest_jax._kde import bandwidth, wrapped_bandwidth
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.condense import FINEST_SHARE, condense_rows
@@ -15,6 +13,7 @@ from modetest_jax._kde.turning_points import Landscape, capacity, turning_rows
 from modetest_jax._resampling.tables import table_size
 from modetest_jax._runtime.chunks import Fetch, map_refining, map_rows, rows_of
 from modetest_jax._runtime.devices import on_accelerator
+from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.records import join_rows
 from modetest_jax._samples.batch import Batch
 
@@ -38,7 +37,7 @@ S = TypeVar("S", bound=Searched)
 
 
 def map_search(
-    kernel: Callable[..., tuple[S, Array]],
+    kernel: Kernel[tuple[S, Array]],
     fetch: Fetch,
     rows: Indices,
     width: int,
@@ -69,7 +68,7 @@ def map_search(
 
 
 def quick_look(
-    kernel: Callable[..., tuple[R, Array]], fetch: Fetch, rows: Indices, width: int, k: int
+    kernel: Kernel[tuple[R, Array]], fetch: Fetch, rows: Indices, width: int, k: int
 ) -> tuple[R, Mask]:
     """Run a kernel whose grid is float32 where that is safe; also, where the grid sufficed."""
     coarse = width <= sp.COARSE_WIDTH
@@ -80,7 +79,7 @@ def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
     parts = []
     rows = batch.rows
     if batch.width >= _CONDENSE_FROM and batch.counts is None:
-        x, w = map_rows(condense_rows, rows_of(batch.x, batch.n), rows, 1)
+        x, w = map_rows(condense_rows, rows_of(batch.x, batch.n), rows, batch.width, 1)
         fetch = rows_of(x, w, k, batch.support)
         condensed = map_search(
             bandwidth.condensed_critical_rows, fetch, rows, x.shape[1], k, batch.alone

@@ -5,18 +5,22 @@ rises, whenever a mode drifts in across an edge, so it can reach k and then exce
 it again. Those entries are found first; between them the count is monotone.
 """
 
+import functools
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
+from modetest_jax._arrays import Array, Floats
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import Grid, count_on_grid, transform_near
 from modetest_jax._kde.solvers import choose
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import (
+    matmul,
+    vmap,
+)
 
 _CANDIDATES = 2  # Bandwidths tried in each round of narrowing.
 _NARROWEST = 1e-6  # A bracket's relative width; a float32 grid can tell no finer.
@@ -62,22 +66,26 @@ class Zoomed(NamedTuple):
     exhausted: Array  # Whether every value is a mode down there.
 
 
-def _subdivide(values: Array, points: int) -> Array:
-    """Fill in each step along the last axis, by polynomials through the nearest `points`."""
-    steps = values.shape[-1] - 1
-    weights = np.zeros((steps + 1, steps * _SUBSTEPS + 1), values.dtype)
+@functools.cache
+def _subdividing(steps: int, points: int) -> Floats:
+    weights = np.zeros((steps + 1, steps * _SUBSTEPS + 1))
     for column, at in enumerate(np.arange(weights.shape[1]) / _SUBSTEPS):
         nodes = np.clip(int(at) + 1 - points // 2, 0, steps + 1 - points) + np.arange(points)
         weights[nodes, column] = np.linalg.inv(np.vander(nodes - at))[-1]
-    return jnp.matmul(values, weights, precision="highest")
+    return weights
+
+
+def _subdivide(values: Array, points: int) -> Array:
+    """Fill in each step along the last axis, by polynomials through the nearest `points`."""
+    return matmul(values, _subdividing(values.shape[-1] - 1, points).astype(values.dtype))
 
 
 def _entries(spectrum: sp.Spectrum, bounds: Array, low: Array, high: Array, steps: int) -> Array:
     """(2 edges, substeps from `low` to `high`): the bandwidth at which a mode enters, or inf."""
     dtype = spectrum.real.dtype
-    step = jnp.log(high / low).astype(dtype) / steps
-    cells = spectrum.cells(low) * jnp.exp(step * np.arange(steps + 1, dtype=dtype))
-    slope, bend = sp.slope_and_bend(spectrum, jnp.clip(bounds, 0, spectrum.size), cells)
+    step = xp.log(high / low).astype(dtype) / steps
+    cells = spectrum.cells(low) * xp.exp(step * np.arange(steps + 1, dtype=dtype))
+    slope, bend = sp.slope_and_bend(spectrum, xp.clip(bounds, 0, spectrum.size), cells)
     noise = sp.noise_floor(dtype)
     inward = _subdivide(slope - noise, 6) * np.array([[1], [-1]], dtype)
     bend = _subdivide(bend, 2)  # A curve could overshoot, and make a tail look concave.
@@ -85,7 +93,7 @@ def _entries(spectrum: sp.Spectrum, bounds: Array, low: Array, high: Array, step
     is_mode = bend[:, :-1] + share * (bend[:, 1:] - bend[:, :-1]) < -noise
     enters = (inward[:, :-1] <= 0) & (inward[:, 1:] > 0) & is_mode
     passed = (np.arange(steps * _SUBSTEPS, dtype=dtype) + share) / _SUBSTEPS
-    return jnp.where(enters, low * jnp.exp(step * passed), jnp.inf)
+    return xp.where(enters, low * xp.exp(step * passed), xp.inf)
 
 
 def _first_stretch(
@@ -99,29 +107,29 @@ def _first_stretch(
         now = entries <= _SIMULTANEOUS * h
         sides = now.any(1)
         inward = np.array([1, -1], bounds.dtype)
-        shift = jnp.where(sides, _JUST_INSIDE * spectrum.cells(h), 0) * inward
+        shift = xp.where(sides, _JUST_INSIDE * spectrum.cells(h), 0) * inward
         before = count_on_grid(spectrum, h, bounds + shift)
         ended = Bracket(b.low, h, b.low_count, before)
         passed = Bracket(h, b.high, before + sides.sum(dtype=before.dtype), b.high_count)
-        ahead = jnp.where(now | (before <= k), jnp.inf, entries)
+        ahead = xp.where(now | (before <= k), xp.inf, entries)
         return _Walk(choose(before <= k, ended, passed), ahead)
 
     entries = _entries(spectrum, bounds, bracket.low, bracket.high, octaves * _STEPS_AN_OCTAVE)
-    first = _Walk(bracket, jnp.where(wanted, entries, jnp.inf))
-    return lax.while_loop(lambda walk: walk.entries.min() < jnp.inf, pass_entry, first).bracket
+    first = _Walk(bracket, xp.where(wanted, entries, xp.inf))
+    return lax.while_loop(lambda walk: walk.entries.min() < xp.inf, pass_entry, first).bracket
 
 
 def _count_and_deep_count(spectrum: sp.Spectrum, h: Array, bounds: Array) -> tuple[Array, Array]:
-    margin = jnp.minimum(_DEEP * spectrum.cells(h), (bounds[1] - bounds[0]) / 2)
-    both = jnp.stack([bounds, bounds + margin * np.array([1, -1], bounds.dtype)])
-    count, deep = jax.vmap(lambda ends: count_on_grid(spectrum, h, ends))(both)
+    margin = xp.minimum(_DEEP * spectrum.cells(h), (bounds[1] - bounds[0]) / 2)
+    both = xp.stack([bounds, bounds + margin * np.array([1, -1], bounds.dtype)])
+    count, deep = vmap(lambda ends: count_on_grid(spectrum, h, ends))(both)
     return count, deep
 
 
 def zoom(x: Array, w: Array, k: Array, support: Array | None, size: int) -> Zoomed:
     """Bin the sample for ever smaller bandwidths, until the bracket lies on one grid."""
-    gaps = jnp.diff(x)
-    separate = jnp.min(jnp.where(gaps > 0, gaps, jnp.inf)) / _SEPARATE
+    gaps = xp.diff(x)
+    separate = xp.min(xp.where(gaps > 0, gaps, xp.inf)) / _SEPARATE
 
     def step(state: _Zooming) -> _Zooming:
         top, top_count = state.reached.low, state.reached.low_count
@@ -132,7 +140,7 @@ def zoom(x: Array, w: Array, k: Array, support: Array | None, size: int) -> Zoom
             count = count_on_grid(spectrum, floor, None)
             reached = Bracket(floor, top, count, top_count)
             return _Zooming(reached, (count > k) & (floor < top), reached, grid, state.rounds + 1)
-        floor = jnp.maximum(floor, top / 2**_ZOOM_OCTAVES)
+        floor = xp.maximum(floor, top / 2**_ZOOM_OCTAVES)
         count, deep = _count_and_deep_count(spectrum, floor, bounds)
         reached = Bracket(floor, top, count, top_count)
         useful = floor < top
@@ -146,12 +154,12 @@ def zoom(x: Array, w: Array, k: Array, support: Array | None, size: int) -> Zoom
         progress = low * _LEAST_ZOOM < high
         return ~state.low_enough & progress & (low > separate) & (state.rounds < _MOST_ZOOMS)
 
-    top = jnp.where(x[-1] > x[0], _TOP * (x[-1] - x[0]), 1)
-    one = jnp.ones((), jnp.int32)
-    shapes = jax.eval_shape(lambda: transform_near(x, w, top, support, size))
-    blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
+    top = xp.where(x[-1] > x[0], _TOP * (x[-1] - x[0]), 1)
+    one = xp.ones((), xp.int32)
+    no_waves = xp.zeros(size // 2 + 1, x.dtype)
+    blank = Grid(sp.Spectrum(no_waves, no_waves, top, x), support, x)
     start = Bracket(top, 2 * top, one, one)
-    last = lax.while_loop(goes_on, step, _Zooming(start, jnp.array(False), start, blank, one))
+    last = lax.while_loop(goes_on, step, _Zooming(start, xp.array(False), start, blank, one))
     return Zoomed(last.bracket, last.grid, last.low_enough, ~(last.reached.low > separate))
 
 
@@ -164,17 +172,17 @@ def narrow(
     """
 
     def split(b: Bracket) -> Bracket:
-        steps = jnp.arange(1, _CANDIDATES + 1, dtype=b.low.dtype) / (_CANDIDATES + 1)
+        steps = xp.arange(1, _CANDIDATES + 1, dtype=b.low.dtype) / (_CANDIDATES + 1)
         inner = b.low * (b.high / b.low) ** steps
-        counts = jax.vmap(lambda h: count_on_grid(grid.spectrum, h, grid.bounds))(inner)
-        counts = jnp.concatenate([b.low_count[None], counts, b.high_count[None]])
-        ladder = jnp.concatenate([b.low[None], inner, b.high[None]])
-        first = jnp.argmax(counts <= k)
+        counts = vmap(lambda h: count_on_grid(grid.spectrum, h, grid.bounds))(inner)
+        counts = xp.concatenate([b.low_count[None], counts, b.high_count[None]])
+        ladder = xp.concatenate([b.low[None], inner, b.high[None]])
+        first = xp.argmax(counts <= k)
         return Bracket(ladder[first - 1], ladder[first], counts[first - 1], counts[first])
 
     def is_wide(b: Bracket) -> Array:
-        width = jnp.where(b.low_count - b.high_count > 1, crowded, tolerance)
-        wide = b.high > b.low * (1 + jnp.maximum(width, _NARROWEST))
+        width = xp.where(b.low_count - b.high_count > 1, crowded, tolerance)
+        wide = b.high > b.low * (1 + xp.maximum(width, _NARROWEST))
         return wide & (b.low_count > k) & (b.high_count <= k)
 
     return lax.while_loop(is_wide, split, bracket)
@@ -196,14 +204,14 @@ def verdict_rows(
     """Compare the critical bandwidth with two `ends`, without finding it."""
     low, high = ends
     spectrum, bounds, _ = transform_near(x, direct.weights(x, n), high, support, size, coarse)
-    low_count, high_count = jax.vmap(lambda h: count_on_grid(spectrum, h, bounds))(ends)
+    low_count, high_count = vmap(lambda h: count_on_grid(spectrum, h, bounds))(ends)
     bracket = Bracket(low, high, low_count, high_count)
     floor = sp.FEWEST_CELLS * spectrum.cell
     fine = ~(floor > low)
     below = low_count <= k
-    certain = jnp.array(True)
+    certain = xp.array(True)
     if bounds is not None:  # The count may have reached k at a smaller bandwidth already.
-        floor = jnp.maximum(floor, high / 2**_VERDICT_OCTAVES)
+        floor = xp.maximum(floor, high / 2**_VERDICT_OCTAVES)
         count, deep = _count_and_deep_count(spectrum, floor, bounds)
         certain = (deep > k) & ~below
         whole = bracket._replace(low=floor, low_count=count)

@@ -1,9 +1,11 @@
 """A large sample as a few thousand weighted values with the same KDE."""
 
-import jax.numpy as jnp
-from jax import Array
-
-from modetest_jax._runtime.programs import batched
+from modetest_jax._arrays import Array
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import (
+    sum_by_cell,
+)
 
 _BINS = 2048
 # The least bandwidth, as a share of the range, at which the KDE's error is under 1e-8.
@@ -19,23 +21,20 @@ def condense_rows(x: Array, n: Array) -> tuple[Array, Array]:
     """
     width = (x[-1] - x[0]) / _BINS
     position = (x - x[0]) / width
-    index = jnp.minimum(position.astype(jnp.int32), _BINS - 1)
+    index = xp.minimum(position.astype(xp.int32), _BINS - 1)
     t = position - index
-    real = jnp.arange(len(x)) < n
+    real = xp.arange(len(x)) < n
 
-    def total(values: Array) -> Array:
-        bins = jnp.zeros(_BINS).at[index]
-        return bins.add(values * real, mode="promise_in_bounds", wrap_negative_indices=False)
-
-    ends = jnp.searchsorted(index, jnp.arange(_BINS + 1, dtype=jnp.int32))
-    count = jnp.diff(jnp.minimum(ends, n))
-    mean, square, cube = (total(power) / jnp.maximum(count, 1) for power in (t, t * t, t * t * t))
+    ends = xp.searchsorted(index, xp.arange(_BINS + 1, dtype=xp.int32))
+    count = xp.diff(xp.minimum(ends, n))
+    powers = xp.stack([t, t * t, t * t * t], axis=-1) * real[:, None]
+    mean, square, cube = sum_by_cell(powers, index, _BINS).T / xp.maximum(count, 1)
     variance = square - mean * mean
-    variance = jnp.where(variance > _LEAST_VARIANCE, variance, 0)
-    lean = jnp.where(variance > 0, (cube - 3 * mean * square + 2 * mean**3) / (2 * variance), 0)
-    reach = jnp.sqrt(lean * lean + variance)
+    variance = xp.where(variance > _LEAST_VARIANCE, variance, 0)
+    lean = xp.where(variance > 0, (cube - 3 * mean * square + 2 * mean**3) / (2 * variance), 0)
+    reach = xp.sqrt(lean * lean + variance)
     upper_share = (1 - lean / (reach + 1e-300)) / 2
-    offsets = jnp.clip(jnp.stack([mean + lean - reach, mean + lean + reach], axis=1), 0, 1)
-    values = x[0] + (jnp.arange(_BINS)[:, None] + offsets) * width
-    weights = jnp.stack([1 - upper_share, upper_share], axis=1) * count[:, None] / n
+    offsets = xp.clip(xp.stack([mean + lean - reach, mean + lean + reach], axis=1), 0, 1)
+    values = x[0] + (xp.arange(_BINS)[:, None] + offsets) * width
+    weights = xp.stack([1 - upper_share, upper_share], axis=1) * count[:, None] / n
     return values.ravel(), weights.ravel()

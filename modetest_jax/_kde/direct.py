@@ -8,37 +8,37 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-
-from modetest_jax._runtime.programs import batched
+from modetest_jax._arrays import Array
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.records import map_fields
 
 R = TypeVar("R")
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 KERNEL_REACH = 40  # In bandwidths. The kernel is 0 beyond it, even in float64.
+PAIRS_A_VALUE = 8  # Summing over so many pairs of a point and a value costs as one value of a row.
 _VALUES_AT_ONCE = 2**21
 _FARTHEST = 1e100  # Its square is finite.
 
 
 def weights(x: Array, n: Array) -> Array:
     """Equal weights for the first `n` values. Kernels also take `n` as a count for each value."""
-    if jnp.ndim(n):
+    if xp.ndim(n):
         return n / n.sum()
-    return jnp.where(jnp.arange(len(x)) < n, 1 / n, 0).astype(x.dtype)
+    return xp.where(xp.arange(len(x)) < n, 1 / n, 0).astype(x.dtype)
 
 
 def mean_and_sd(x: Array, n: Array) -> tuple[Array, Array]:
     w = weights(x, n)
-    mean, total = w @ x, jnp.sum(n)
-    return mean, jnp.sqrt(w @ (x - mean) ** 2 * (total / (total - 1)))
+    mean, total = w @ x, xp.sum(n)
+    return mean, xp.sqrt(w @ (x - mean) ** 2 * (total / (total - 1)))
 
 
 def derivatives(z: Array, w: Array, order: int) -> list[Array]:
     """f, f', ... at unit bandwidth, from distances `z` = point - values along the last axis."""
-    z = jnp.clip(z, -KERNEL_REACH, KERNEL_REACH)  # Keeps powers of z finite.
-    terms = [w * jnp.exp(-z * z / 2) / ROOT_2PI]
+    z = xp.clip(z, -KERNEL_REACH, KERNEL_REACH)  # Keeps powers of z finite.
+    terms = [w * xp.exp(-z * z / 2) / ROOT_2PI]
     for r in range(order):  # The recurrence of the Hermite polynomials.
         earlier = r * terms[r - 1] if r > 0 else 0
         terms.append(-z * terms[r] - earlier)
@@ -50,18 +50,18 @@ def at_points(function: Callable[[Array], R], points: Array, x: Array) -> R:
     if points.size * len(x) <= _VALUES_AT_ONCE:
         return function(points[..., None] - x)
     results = lax.map(lambda point: function(point - x), points.ravel())
-    return jax.tree.map(lambda result: result.reshape(points.shape), results)
+    return map_fields(lambda result: result.reshape(points.shape), results)
 
 
 def log_derivatives(z: Array, w: Array) -> tuple[Array, Array, Array]:
     """log f, f'/f and f''/f, from distances as in `derivatives`; finite where f underflows."""
-    z = jnp.clip(z, -_FARTHEST, _FARTHEST)
-    nearest = jnp.min(z * z, axis=-1)
-    terms = w * jnp.exp(jnp.minimum(nearest[..., None] - z * z, 0) / 2)
+    z = xp.clip(z, -_FARTHEST, _FARTHEST)
+    nearest = xp.min(z * z, axis=-1)
+    terms = w * xp.exp(xp.minimum(nearest[..., None] - z * z, 0) / 2)
     total = terms.sum(-1) + 1e-300
     slope = -(terms * z).sum(-1) / total
     bend = (terms * z * z).sum(-1) / total - 1
-    return jnp.log(total / ROOT_2PI) - nearest / 2, slope, bend
+    return xp.log(total / ROOT_2PI) - nearest / 2, slope, bend
 
 
 def normal_cdf(z: Array) -> Array:

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
-from modetest_jax._runtime.primitives import search_sorted
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import (
+    search_sorted,
+)
 
 # In units of the gap to the next value: how near an edge lies on a value, and how far it moves.
 _ON_VALUE, _NUDGE = 1e-6, 1e-3
@@ -44,24 +45,24 @@ def _slope_profile(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> _Pr
     # The cubic is p0 + m0 t + b t² + a t³, and t1 and t2 are where it turns.
     b = 3 * (p1 - p0) - 2 * m0 - m1
     a = 2 * (p0 - p1) + m0 + m1
-    root = jnp.sqrt(jnp.maximum(b * b - 3 * a * m0, 0))
-    q = -(b + jnp.where(b < 0, -root, root))
-    t1 = q / jnp.where(a == 0, 1e-30, 3 * a)
-    t2 = m0 / jnp.where(q == 0, 1e-30, q)
-    start, stop = jnp.zeros_like(p0), jnp.ones_like(p0)
+    root = xp.sqrt(xp.maximum(b * b - 3 * a * m0, 0))
+    q = -(b + xp.where(b < 0, -root, root))
+    t1 = q / xp.where(a == 0, 1e-30, 3 * a)
+    t2 = m0 / xp.where(q == 0, 1e-30, q)
+    start, stop = xp.zeros_like(p0), xp.ones_like(p0)
     if bounds is not None:
-        start, stop = jnp.clip(bounds[:, None] - jnp.arange(len(p0), dtype=p0.dtype), 0, 1)
-    turns = [jnp.clip(t, start, stop) for t in (jnp.minimum(t1, t2), jnp.maximum(t1, t2))]
+        start, stop = xp.clip(bounds[:, None] - xp.arange(len(p0), dtype=p0.dtype), 0, 1)
+    turns = [xp.clip(t, start, stop) for t in (xp.minimum(t1, t2), xp.maximum(t1, t2))]
     offsets = [start, *turns, stop]
-    slopes = [jnp.where(t == 1, p1, p0 + t * (m0 + t * (b + t * a))) for t in offsets]
+    slopes = [xp.where(t == 1, p1, p0 + t * (m0 + t * (b + t * a))) for t in offsets]
     return _Profile(offsets, slopes)
 
 
 def count_on_grid(spectrum: sp.Spectrum, h: Array, bounds: Array | None) -> Array:
     """The number of modes between the grid positions `bounds`."""
     rising = [slope > 0 for slope in _slope_profile(spectrum, h, bounds).slopes]
-    falls = [(rising[i] & ~rising[i + 1]).astype(jnp.int32) for i in range(3)]
-    return jnp.sum(falls[0] + falls[1] + falls[2], dtype=jnp.int32)
+    falls = [(rising[i] & ~rising[i + 1]).astype(xp.int32) for i in range(3)]
+    return (falls[0] + falls[1] + falls[2]).sum(dtype=xp.int32)
 
 
 def clear_of_values(x: Array, w: Array, support: Array | None) -> Array | None:
@@ -72,15 +73,15 @@ def clear_of_values(x: Array, w: Array, support: Array | None) -> Array | None:
     """
     if support is None:
         return None
-    nearest = x[jnp.argmin(jnp.abs(x - support[:, None]), axis=1)]
+    nearest = x[xp.argmin(xp.abs(x - support[:, None]), axis=1)]
     offsets = x - nearest[:, None]
-    gap = jnp.min(jnp.where((offsets != 0) & (w > 0), jnp.abs(offsets), jnp.inf), axis=1)
-    z = jnp.clip(_PULL_GAPS * offsets / gap[:, None], -direct.KERNEL_REACH, direct.KERNEL_REACH)
-    pulls = w * z * jnp.exp(-z * z / 2)
-    inward = jnp.array([1, -1], x.dtype)
-    inside = inward * pulls.sum(1) >= -_BALANCED * jnp.abs(pulls).sum(1)
-    on_value = (jnp.abs(nearest - support) < _ON_VALUE * gap) & (gap < jnp.inf)
-    return support + jnp.where(on_value, jnp.where(inside, -inward, inward) * _NUDGE * gap, 0)
+    gap = xp.min(xp.where((offsets != 0) & (w > 0), xp.abs(offsets), xp.inf), axis=1)
+    z = xp.clip(_PULL_GAPS * offsets / gap[:, None], -direct.KERNEL_REACH, direct.KERNEL_REACH)
+    pulls = w * z * xp.exp(-z * z / 2)
+    inward = xp.array([1, -1], x.dtype)
+    inside = inward * pulls.sum(1) >= -_BALANCED * xp.abs(pulls).sum(1)
+    on_value = (xp.abs(nearest - support) < _ON_VALUE * gap) & (gap < xp.inf)
+    return support + xp.where(on_value, xp.where(inside, -inward, inward) * _NUDGE * gap, 0)
 
 
 def transform_near(
@@ -95,7 +96,7 @@ def transform_near(
     """Bin the sample for bandwidths up to `h`."""
     reach = sp.COUNTING_REACH * h
     if support is not None:
-        x = jnp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
+        x = xp.clip(x, support[0] - reach, support[1] + reach)  # Beyond this, data have no pull.
     spectrum = sp.transform(x, w, reach, size, coarse, period)
     bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
     return Grid(spectrum, bounds, x)
@@ -127,15 +128,15 @@ def sign_changes(spectrum: sp.Spectrum, h: Array, wanted: Array) -> tuple[Array,
     whether that came before the first node.
     """
     offsets, slopes = _slope_profile(spectrum, h, None)
-    flips = [((slopes[i] > 0) != (slopes[i + 1] > 0)).astype(jnp.int32) for i in range(3)]
-    passed = jnp.cumsum(flips[0] + flips[1] + flips[2])
+    flips = [((slopes[i] > 0) != (slopes[i + 1] > 0)).astype(xp.int32) for i in range(3)]
+    passed = xp.cumsum(flips[0] + flips[1] + flips[2])
     early = slopes[0][0] > 0  # That rise may come just before the first node.
     wanted = wanted - early
-    cell = jnp.minimum(search_sorted(passed, wanted), len(passed) - 1)
-    t = jnp.stack([offset[cell] for offset in offsets])
-    v = jnp.stack([slope[cell] for slope in slopes])
+    cell = xp.minimum(search_sorted(passed, wanted), len(passed) - 1)
+    t = xp.stack([offset[cell] for offset in offsets])
+    v = xp.stack([slope[cell] for slope in slopes])
     flipped = (v[:3] > 0) != (v[1:] > 0)
-    flips_after = jnp.triu(jnp.ones((3, 3), jnp.int32), 1) @ flipped  # In the same cell.
+    flips_after = xp.triu(xp.ones((3, 3), xp.int32), 1) @ flipped  # In the same cell.
     chosen = flipped & (flips_after == passed[cell] - wanted)
-    roots = t[:3] + (t[1:] - t[:3]) * v[:3] / jnp.where(flipped, v[:3] - v[1:], 1)
-    return cell + jnp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2, early
+    roots = t[:3] + (t[1:] - t[:3]) * v[:3] / xp.where(flipped, v[:3] - v[1:], 1)
+    return cell + xp.where(chosen, roots, 0).sum(0), (passed[-1] + early) // 2, early

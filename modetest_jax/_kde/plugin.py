@@ -2,11 +2,10 @@
 
 import math
 
-import jax.numpy as jnp
-from jax import Array
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
+from modetest_jax._runtime.namespace import xp
 
 _ROOT_PI = math.sqrt(math.pi)
 PILOT_REACH = 12  # In pilot bandwidths. The kernel's tenth derivative is wider than the kernel.
@@ -17,7 +16,7 @@ NORMAL_PSI = math.factorial(12) / (2**13 * math.factorial(6) * _ROOT_PI)
 def plugin_bandwidth(x: Array, n: Array, size: int, period: Array | None = None) -> Array:
     """The double sums over pairs are taken in the frequency domain, in O(n + size)."""
     _, sd = direct.mean_and_sd(x, n)
-    w, n = direct.weights(x, n), jnp.sum(n)
+    w, n = direct.weights(x, n), xp.sum(n)
     psi: Array | float = NORMAL_PSI
 
     def pilot(r: int, psi: Array | float) -> Array:
@@ -30,6 +29,6 @@ def plugin_bandwidth(x: Array, n: Array, size: int, period: Array | None = None)
     power = spectrum.real**2 + spectrum.imag**2
     omega = sp.frequencies(size) / cell
     for r in (10, 8):
-        terms = power * omega**r * jnp.exp(-((pilot(r, psi) * omega) ** 2) / 2)
+        terms = power * omega**r * xp.exp(-((pilot(r, psi) * omega) ** 2) / 2)
         psi = 2 * terms.sum() / (size * cell)
     return sd * (15 / (8 * _ROOT_PI * psi * n)) ** (1 / 9)

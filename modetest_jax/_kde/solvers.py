@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from modetest_jax._arrays import Array
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.records import map_fields
 
 R = TypeVar("R")
 
@@ -34,19 +34,19 @@ def find_roots(
     def step(state: _Search) -> _Search:
         point = state.point
         value, slope = function(point)
-        low = jnp.where(value < 0, point, state.low)
-        high = jnp.where(value < 0, state.high, point)
+        low = xp.where(value < 0, point, state.low)
+        high = xp.where(value < 0, state.high, point)
         newton = point - value / slope
         trusted = (slope > 0) & (newton >= low) & (newton <= high)
-        moved = jnp.where(trusted, newton, (low + high) / 2)
-        enough = jnp.where(trusted, _NEWTON_STEP, _BISECTION_STEP) + _ROUND_OFF * jnp.abs(point)
-        done = state.done | (jnp.abs(moved - point) <= enough) | jnp.isnan(value)
-        return _Search(jnp.where(state.done, point, moved), low, high, done, state.rounds + 1)
+        moved = xp.where(trusted, newton, (low + high) / 2)
+        enough = xp.where(trusted, _NEWTON_STEP, _BISECTION_STEP) + _ROUND_OFF * xp.abs(point)
+        done = state.done | (xp.abs(moved - point) <= enough) | xp.isnan(value)
+        return _Search(xp.where(state.done, point, moved), low, high, done, state.rounds + 1)
 
     def goes_on(state: _Search) -> Array:
         return ~state.done.all() & (state.rounds < _MOST_ROUNDS)
 
-    first = _Search(jnp.clip(start, low, high), low, high, ~(high > low), jnp.zeros((), jnp.int32))
+    first = _Search(xp.clip(start, low, high), low, high, ~(high > low), xp.zeros((), xp.int32))
     return lax.while_loop(goes_on, step, first).point
 
 
@@ -55,13 +55,13 @@ def fill_slots(compute: Callable[[Array], R], count: Array, blank: R) -> R:
 
     def fill(slot: Array, out: R) -> R:
         def put(field: Array, value: Array) -> Array:
-            return jnp.where(jnp.arange(field.shape[-1]) == slot, value[..., None], field)
+            return xp.where(xp.arange(field.shape[-1]) == slot, value[..., None], field)
 
-        return jax.tree.map(put, out, compute(slot))
+        return map_fields(put, out, compute(slot))
 
-    return lax.fori_loop(jnp.zeros_like(count), count, fill, blank)
+    return lax.fori_loop(xp.zeros_like(count), count, fill, blank)
 
 
 def choose(first: Array, one: R, other: R) -> R:
-    """`jnp.where` for whole records."""
-    return jax.tree.map(lambda a, b: jnp.where(first, a, b), one, other)
+    """`xp.where` for whole records."""
+    return map_fields(lambda a, b: xp.where(first, a, b), one, other)

@@ -9,11 +9,15 @@ Positions and bandwidths on it are in cells.
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from modetest_jax._runtime.primitives import search_sorted, sum_by_cell
+from modetest_jax._arrays import Array
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import (
+    matmul,
+    search_sorted,
+    sum_by_cell,
+)
 
 COUNTING_REACH = 8.0  # In bandwidths: a pull of exp(-32) across a gap moves no mode.
 DENSITY_REACH = 14.0  # In bandwidths: each side keeps its tail out to 7.
@@ -35,7 +39,7 @@ class Spectrum(NamedTuple):
 
     def closed(self, on_nodes: Array, rise: Array | float = 0.0) -> Array:
         """On a circle, with the first node again at the end, where its value is `rise` more."""
-        return on_nodes if self.period is None else jnp.append(on_nodes, on_nodes[0] + rise)
+        return on_nodes if self.period is None else xp.append(on_nodes, on_nodes[0] + rise)
 
     @property
     def size(self) -> int:
@@ -62,19 +66,19 @@ def transform(
     With `coarse`, everything on the grid is float32.
     """
     dtype = np.dtype(np.float32) if coarse else x.dtype
-    gaps = jnp.diff(x, prepend=x[:1]) / reach
-    shortened = jnp.cumsum(jnp.minimum(gaps, 1).astype(dtype))
-    last_gap = 1 if period is None else jnp.clip((period - (x[-1] - x[0])) / reach, 0, 1)
+    gaps = xp.diff(x, prepend=x[:1]) / reach
+    shortened = xp.cumsum(xp.minimum(gaps, 1).astype(dtype))
+    last_gap = 1 if period is None else xp.clip((period - (x[-1] - x[0])) / reach, 0, 1)
     cells_a_reach = size / (shortened[-1] + last_gap)
     cell = reach / cells_a_reach.astype(x.dtype)
     positions = (shortened + last_gap / 2) * cells_a_reach
-    index = jnp.clip(positions.astype(jnp.int32), 0, size - 1)
+    index = xp.clip(positions.astype(xp.int32), 0, size - 1)
     t = positions - index
     w = w.astype(dtype)
-    powers = jnp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
+    powers = xp.stack([w, w * t, w * t * t, w * t * t * t], axis=-1)
     moments = sum_by_cell(powers, index + 2, size + 3)
     if period is not None:  # On the line, the cells at either end of a fine grid are empty.
-        moments = jnp.pad(moments[2:-1], [(2, 1), (0, 0)], mode="wrap")
+        moments = xp.pad(moments[2:-1], [(2, 1), (0, 0)], mode="wrap")
     m0, m1, m2, m3 = moments.T
     # Each cell's four moments, as the spline's weights on the four nearest nodes, times 6.
     binned = (
@@ -84,7 +88,7 @@ def transform(
         + m3[:-3]
     )
     sharpen = (np.sinc(frequencies(size) / (2 * np.pi)) ** -4 / 6).astype(dtype)
-    coefficients = jnp.fft.rfft(binned)
+    coefficients = xp.fft.rfft(binned)
     return Spectrum(
         coefficients.real * sharpen, coefficients.imag * sharpen, cell, positions, period
     )
@@ -94,20 +98,20 @@ def on_grid(spectrum: Spectrum, h: Array | float, orders: tuple[int, ...]) -> li
     """Derivatives of the given orders at the nodes, in units where the bandwidth is 1."""
     cells = spectrum.cells(h)
     omega = frequencies(spectrum.size).astype(cells.dtype) * cells
-    gain = cells * jnp.exp(-omega * omega / 2)
+    gain = cells * xp.exp(-omega * omega / 2)
     real, imag = spectrum.real * gain, spectrum.imag * gain
     results = []
     for order in range(max(orders) + 1):
         if order in orders:
-            results.append(jnp.fft.irfft(lax.complex(real, imag), spectrum.size))
+            results.append(xp.fft.irfft(lax.complex(real, imag), spectrum.size))
         real, imag = -omega * imag, omega * real
     return results
 
 
 def _cos_and_sin(turns: Array) -> tuple[Array, Array]:
     """By Taylor's series at a quarter of the angle, since XLA's own do not vectorise."""
-    angle = (turns - jnp.round(turns)) * (np.pi / 2)
-    cos = sin = jnp.ones_like(angle)
+    angle = (turns - xp.round(turns)) * (np.pi / 2)
+    cos = sin = xp.ones_like(angle)
     highest_order = 14 if angle.dtype == np.float64 else 8  # Enough for the type's precision.
     for order in range(highest_order, 0, -2):
         cos = 1 - cos * angle**2 * (1 / (order * (order - 1)))
@@ -124,29 +128,29 @@ def slope_and_bend(spectrum: Spectrum, positions: Array, cells: Array) -> tuple[
     cos, sin = _cos_and_sin(positions[:, None] * (omega / (2 * np.pi)))
     real = spectrum.real * cos - spectrum.imag * sin
     imag = spectrum.real * sin + spectrum.imag * cos
-    gains = jnp.exp(-((cells[:, None] * omega) ** 2) / 2)
-    slope = jnp.matmul(gains, (imag * omega).T, precision="highest").T * (-2 / spectrum.size)
-    bend = jnp.matmul(gains, (real * omega**2).T, precision="highest").T * (-2 / spectrum.size)
+    gains = xp.exp(-((cells[:, None] * omega) ** 2) / 2)
+    slope = matmul(gains, (imag * omega).T).T * (-2 / spectrum.size)
+    bend = matmul(gains, (real * omega**2).T).T * (-2 / spectrum.size)
     return slope * cells**2, bend * cells**3
 
 
 def noise_floor(dtype: np.dtype) -> float:
     """Values from `on_grid` under this are round-off, and have no sign."""
-    return max(_LEAST_SLOPE, _NOISE_ROUNDINGS * float(jnp.finfo(dtype).eps))
+    return max(_LEAST_SLOPE, _NOISE_ROUNDINGS * float(xp.finfo(dtype).eps))
 
 
 def support_on_grid(spectrum: Spectrum, x: Array, support: Array) -> Array:
     """Grid positions of the support's two edges."""
-    right = jnp.clip(jnp.sum(x < support[:, None], axis=1), 1, len(x) - 1)
-    nearest = jnp.where(support - x[right - 1] < x[right] - support, right - 1, right)
+    right = xp.clip(xp.sum(x < support[:, None], axis=1), 1, len(x) - 1)
+    nearest = xp.where(support - x[right - 1] < x[right] - support, right - 1, right)
     half_gap = (spectrum.positions[right] - spectrum.positions[right - 1]) / 2
     # In a shortened gap, only the distance from the nearer value matters.
-    limit = jnp.where((support < x[0]) | (support > x[-1]), jnp.inf, half_gap)
-    offset = jnp.clip(spectrum.cells(support - x[nearest]), -limit, limit)
+    limit = xp.where((support < x[0]) | (support > x[-1]), xp.inf, half_gap)
+    offset = xp.clip(spectrum.cells(support - x[nearest]), -limit, limit)
     edges = spectrum.positions[nearest] + offset
     # No mode lies beyond the data, but round-off could put a lone extreme value's there.
-    beyond = jnp.stack([support[0] <= x[0], support[1] >= x[-1]])
-    return jnp.where(beyond, np.array([-np.inf, np.inf], edges.dtype), edges)
+    beyond = xp.stack([support[0] <= x[0], support[1] >= x[-1]])
+    return xp.where(beyond, np.array([-np.inf, np.inf], edges.dtype), edges)
 
 
 def nearest_values(spectrum: Spectrum, positions: Array) -> Array:
@@ -170,11 +174,11 @@ class GridDensity(NamedTuple):
 
 def grid_density(spectrum: Spectrum, z: Array) -> GridDensity:
     """The KDE at unit bandwidth on the grid's nodes."""
-    knots = from_grid(spectrum, z, jnp.arange(spectrum.size, dtype=z.dtype))
-    density = jnp.maximum(on_grid(spectrum, 1.0, (0,))[0], 0)
+    knots = from_grid(spectrum, z, xp.arange(spectrum.size, dtype=z.dtype))
+    density = xp.maximum(on_grid(spectrum, 1.0, (0,))[0], 0)
     if spectrum.period is not None:
         knots, density = spectrum.closed(knots, spectrum.period), spectrum.closed(density)
-    return GridDensity(knots, density, spectrum.cell, jnp.asarray(len(knots)))
+    return GridDensity(knots, density, spectrum.cell, xp.asarray(len(knots)))
 
 
 def resolves_density(spectrum: Spectrum) -> Array:

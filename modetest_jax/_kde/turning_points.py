@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import clear_of_values, count_on_grid, sign_changes
 from modetest_jax._kde.solvers import fill_slots, find_roots
 from modetest_jax._kde.wrapped import wrap
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
 
 # Binning error, which grows as the cube of the cell, can bring back the mode that has only just
 # merged. So the bandwidth is raised by a margin, and that grows until the count is right.
@@ -44,38 +43,38 @@ def capacity(k: int) -> int:
 
 
 def _on_grid(spectrum: sp.Spectrum, bounds: Array | None, k: Array, capacity: int) -> _Count:
-    changes = jnp.arange(2 * capacity + 1)
+    changes = xp.arange(2 * capacity + 1)
 
     def widen(state: _Count) -> _Count:
         h = 1 + state.margin
-        below = jnp.zeros((), jnp.int32)
+        below = xp.zeros((), xp.int32)
         if bounds is not None:
-            up_to_support = bounds.at[1].set(bounds[0]).at[0].set(0)
+            up_to_support = xp.stack([xp.zeros_like(bounds[0]), bounds[0]])
             below = count_on_grid(spectrum, h, up_to_support)
         positions, total, starts_rising = sign_changes(spectrum, h, 2 * below + 1 + changes)
         inside = total if bounds is None else count_on_grid(spectrum, h, bounds)
-        others = jnp.stack([below, total - below - inside]) > 0
+        others = xp.stack([below, total - below - inside]) > 0
         return _Count(_MARGIN_GROWTH * state.margin, inside, positions, others, starts_rising)
 
     def too_many(state: _Count) -> Array:
         return (state.n_modes > k) & (state.margin < _MOST_MARGIN)
 
     margin = _MARGIN_A_CUBED_CELL * spectrum.cell**3 + _LEAST_MARGIN
-    no = jnp.zeros(2, bool)
-    first = _Count(margin, (k + 1).astype(jnp.int32), jnp.zeros(len(changes)), no, no[0])
+    no = xp.zeros(2, bool)
+    first = _Count(margin, (k + 1).astype(xp.int32), xp.zeros(len(changes)), no, no[0])
     return lax.while_loop(too_many, widen, first)
 
 
 def _polished(kde: direct.Kde, chain: Array, count: Array) -> Array:
     """The first `count` turning points of `chain`, which has one more at either end."""
     below, guess, above = chain[:-2], chain[1:-1], chain[2:]
-    is_mode = jnp.arange(len(guess)) % 2 == 0
+    is_mode = xp.arange(len(guess)) % 2 == 0
     # An antimode in an empty stretch is lost in round-off on the grid, so search all of it.
-    low = jnp.where(is_mode, jnp.maximum(guess - _MODE_ERROR, (below + guess) / 2), below)
-    high = jnp.where(is_mode, jnp.minimum(guess + _MODE_ERROR, (above + guess) / 2), above)
+    low = xp.where(is_mode, xp.maximum(guess - _MODE_ERROR, (below + guess) / 2), below)
+    high = xp.where(is_mode, xp.minimum(guess + _MODE_ERROR, (above + guess) / 2), above)
 
     def solve(slot: Array) -> Array:
-        sign = jnp.where(slot % 2 == 0, -1, 1)
+        sign = xp.where(slot % 2 == 0, -1, 1)
 
         def score(point: Array) -> tuple[Array, Array]:
             _, slope, bend = kde.log_density(point)
@@ -83,7 +82,7 @@ def _polished(kde: direct.Kde, chain: Array, count: Array) -> Array:
 
         return find_roots(score, low[slot], high[slot], guess[slot])
 
-    return fill_slots(solve, count, jnp.full(len(guess), guess[0]))
+    return fill_slots(solve, count, xp.full(len(guess), guess[0]))
 
 
 def _on_line(
@@ -94,10 +93,10 @@ def _on_line(
     count = _on_grid(spectrum, bounds, k, capacity)
     n_modes = count.n_modes
     rough = sp.from_grid(spectrum, x, count.positions)
-    outer = jnp.stack([rough[0], rough[jnp.minimum(2 * n_modes, 2 * capacity)]])
-    outer = jnp.where(count.others, outer, jnp.array([-jnp.inf, jnp.inf]))
-    slots = jnp.arange(len(rough))
-    chain = jnp.where((slots == 2 * n_modes) & (slots > 0), outer[1], rough)
+    outer = xp.stack([rough[0], rough[xp.minimum(2 * n_modes, 2 * capacity)]])
+    outer = xp.where(count.others, outer, xp.array([-xp.inf, xp.inf]))
+    slots = xp.arange(len(rough))
+    chain = xp.where((slots == 2 * n_modes) & (slots > 0), outer[1], rough)
     return TurningPoints(_polished(direct.Gaussian(x, w), chain, 2 * n_modes - 1), n_modes, outer)
 
 
@@ -106,14 +105,14 @@ def _on_circle(
 ) -> TurningPoints:
     count = _on_grid(spectrum, None, k, capacity)
     last = 2 * count.n_modes
-    rough = jnp.pad(sp.from_grid(spectrum, x, count.positions), (0, 1))
+    rough = xp.pad(sp.from_grid(spectrum, x, count.positions), (0, 1))
     # The antimode that closes the turn is the grid's last change of sign, or else its first.
-    closing = jnp.where(count.starts_rising, rough[last], rough[0] + period)
-    slots = jnp.arange(len(rough))
+    closing = xp.where(count.starts_rising, rough[last], rough[0] + period)
+    slots = xp.arange(len(rough))
     ends = [closing - period, closing, rough[1] + period]
-    chain = jnp.select([slots == 0, slots == last, slots == last + 1], ends, rough)
+    chain = xp.select([slots == 0, slots == last, slots == last + 1], ends, rough)
     points = _polished(wrap(x, w, period), chain, last)
-    return TurningPoints(points, count.n_modes, jnp.array([-jnp.inf, jnp.inf]))
+    return TurningPoints(points, count.n_modes, xp.array([-xp.inf, xp.inf]))
 
 
 class Landscape(NamedTuple):

@@ -7,13 +7,13 @@ Fourier terms are the whole density. Either is exact to round-off on its side of
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde.solvers import choose
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import xp
 
 R = TypeVar("R")
 
@@ -33,51 +33,51 @@ class Wrapped(NamedTuple):
         """`function(distances, weights)`, with two entries for each value."""
 
         def of_distances(distances: Array) -> R:
-            nearest = distances - self.period * jnp.round(distances / self.period)
-            second = nearest - jnp.where(nearest < 0, -self.period, self.period)
-            return function(jnp.concatenate([nearest, second], -1), jnp.tile(self.w, 2))
+            nearest = distances - self.period * xp.round(distances / self.period)
+            second = nearest - xp.where(nearest < 0, -self.period, self.period)
+            return function(xp.concatenate([nearest, second], -1), xp.tile(self.w, 2))
 
         return direct.at_points(of_distances, points, self.z)
 
     def _by_waves(self, points: Array, orders: tuple[int, ...]) -> list[Array]:
         """Derivatives of the density less its mean; order -1 is an integral."""
         omega = 2 * np.pi * np.arange(1, _WAVES + 1) / self.period
-        terms = self.waves * jnp.exp(1j * omega * points[..., None] - omega**2 / 2)
+        terms = self.waves * xp.exp(1j * omega * points[..., None] - omega**2 / 2)
         return [2 * (terms * (1j * omega) ** order).real.sum(-1) / self.period for order in orders]
 
     def log_density(self, points: Array) -> tuple[Array, Array, Array]:
         ripple, slope, bend = self._by_waves(points, (0, 1, 2))
-        height = jnp.maximum(ripple + 1 / self.period, 1e-300)
-        short = jnp.log(height), slope / height, bend / height
+        height = xp.maximum(ripple + 1 / self.period, 1e-300)
+        short = xp.log(height), slope / height, bend / height
         long = self._by_images(direct.log_derivatives, points)
         return choose(self.period > _LONG_CIRCLE, long, short)
 
     def height_and_slope(self, points: Array) -> list[Array]:
         log_height, slope, _ = self.log_density(points)
-        return [jnp.exp(log_height), jnp.exp(log_height) * slope]
+        return [xp.exp(log_height), xp.exp(log_height) * slope]
 
     def cdf(self, points: Array) -> Array:
         def below(distances: Array) -> Array:
-            turns = jnp.floor(distances / self.period)
+            turns = xp.floor(distances / self.period)
             behind = distances - turns * self.period
             ahead = distances - (turns + 1) * self.period
             return (turns + direct.normal_cdf(behind) + direct.normal_cdf(ahead)) @ self.w
 
         short = points / self.period + self._by_waves(points, (-1,))[0]
         long = direct.at_points(below, points, self.z)
-        return jnp.where(self.period > _LONG_CIRCLE, long, short)
+        return xp.where(self.period > _LONG_CIRCLE, long, short)
 
     def over(self, h: Array) -> "Wrapped":
         return self._replace(z=self.z / h, period=self.period / h)
 
 
 def wrap(z: Array, w: Array, period: Array) -> Wrapped:
-    first = jnp.exp(-2j * np.pi * z / period)
+    first = xp.exp(-2j * np.pi * z / period)
     terms, waves = w * first, []
     for _ in range(_WAVES):
         waves.append(terms.sum())
         terms = terms * first
-    return Wrapped(z, w, period, jnp.stack(waves))
+    return Wrapped(z, w, period, xp.stack(waves))
 
 
 @batched

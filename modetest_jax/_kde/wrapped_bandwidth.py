@@ -5,13 +5,12 @@ The count of modes never rises with the bandwidth, so bisection finds it.
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.modes import count_on_grid
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
 
 CELLS = 12  # To a bandwidth, at least.
 FIRST_GRID = 512
@@ -34,7 +33,7 @@ def wrapped_critical_rows(x: Array, n: Array, k: Array, *, size: int) -> tuple[A
     w = direct.weights(x, n)
 
     def zoom_to(high: Array) -> _Zoom:
-        spectrum = sp.transform(x, w, sp.COUNTING_REACH * high, size, period=jnp.ones(()))
+        spectrum = sp.transform(x, w, sp.COUNTING_REACH * high, size, period=xp.ones(()))
         low = CELLS * spectrum.cell
         return _Zoom(spectrum, low, high, count_on_grid(spectrum, low, None) > k)
 
@@ -43,18 +42,18 @@ def wrapped_critical_rows(x: Array, n: Array, k: Array, *, size: int) -> tuple[A
         return ~zoom.found & gains & (zoom.low > _LEAST_BANDWIDTH)
 
     # A kernel as wide as the circle, or twice as wide as the sample, leaves one mode.
-    widest = jnp.minimum(1, 2 * (x[-1] - x[0]))
+    widest = xp.minimum(1, 2 * (x[-1] - x[0]))
     zoom = lax.while_loop(zooms_on, lambda zoom: zoom_to(zoom.low), zoom_to(widest))
 
     def bisect(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, high = bracket
-        middle = jnp.sqrt(low * high)
+        middle = xp.sqrt(low * high)
         too_many = count_on_grid(zoom.spectrum, middle, None) > k
-        return jnp.where(too_many, middle, low), jnp.where(too_many, high, middle)
+        return xp.where(too_many, middle, low), xp.where(too_many, high, middle)
 
     def is_wide(bracket: tuple[Array, Array]) -> Array:
         return zoom.found & (bracket[1] > (1 + _PRECISION) * bracket[0])
 
     _, h = lax.while_loop(is_wide, bisect, (zoom.low, zoom.high))
     exhausted = ~(zoom.low > _LEAST_BANDWIDTH)
-    return jnp.where(zoom.found, h, jnp.where(exhausted, 0, jnp.nan)), zoom.found | exhausted
+    return xp.where(zoom.found, h, xp.where(exhausted, 0, xp.nan)), zoom.found | exhausted

@@ -9,7 +9,6 @@ from modetest_jax._kde.turning_points import capacity
 from modetest_jax._kde.wrapped import wrapped_density_rows
 from modetest_jax._places.places import Places, shares_between
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
 from modetest_jax._samples.batch import Batch
 
 
@@ -29,7 +28,7 @@ def by_critical_bandwidth(batch: Batch, k: int) -> Places:
     padded = np.pad(points, [(0, 0), (0, spare)], constant_values=np.nan)
     fetch = rows_of(padded, batch.x, batch.sizes, critical_bandwidths(batch, k))
     kernel = wrapped_density_rows if batch.circular else density_rows
-    heights = map_rows(kernel, fetch, batch.rows, chunk_rows(batch.width))
+    heights = map_rows(kernel, fetch, batch.rows, batch.width)
     density = heights[:, : points.shape[1]] / batch.scale[:, None]
     modes, antimodes = points[:, ::2], points[:, 1::2]
     return Places(

@@ -3,18 +3,16 @@
 import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Array, Floats, Indices
 from modetest_jax._kde.direct import ROOT_2PI
 from modetest_jax._places.evidence import Evidence, basin_spreads
 from modetest_jax._runtime.chunks import map_rows
-from modetest_jax._runtime.devices import chunk_rows, padded_width
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import xp
 from modetest_jax._runtime.records import take_rows
 
 POINTS = 32  # A program takes this many points for each row.
@@ -93,8 +91,7 @@ def log_density(bumps: Bumps, rows: Indices, points: Floats) -> Floats:
     def fetch(part: Indices) -> list[object]:
         return [points[part], *take_rows(kernels, rows[part])]
 
-    chunk = chunk_rows(bumps.centres.shape[1])
-    return map_rows(log_density_rows, fetch, np.arange(len(rows)), chunk)
+    return map_rows(log_density_rows, fetch, np.arange(len(rows)), bumps.centres.shape[1])
 
 
 def first_density(bumps: Bumps, points: Floats) -> Floats:
@@ -107,5 +104,7 @@ def first_density(bumps: Bumps, points: Floats) -> Floats:
 @batched
 def log_density_rows(points: Array, centres: Array, log_heights: Array, sharpness: Array) -> Array:
     """In logarithms, so that the bottom of an empty valley can be found."""
-    z = jnp.clip((points[:, None] - centres) * sharpness, -_FARTHEST, _FARTHEST)
-    return jax.nn.logsumexp(log_heights - z * z / 2, axis=1)
+    z = xp.clip((points[:, None] - centres) * sharpness, -_FARTHEST, _FARTHEST)
+    logs = log_heights - z * z / 2
+    highest = logs.max(1, keepdims=True)
+    return (highest + xp.log(xp.exp(logs - highest).sum(1, keepdims=True)))[:, 0]

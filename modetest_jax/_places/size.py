@@ -3,7 +3,7 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.backend import Backend
+from modetest_jax._excess_mass.backend import Cheapest
 from modetest_jax._places.spikes import by_modes_left, own_modes, spike_shares
 from modetest_jax._resampling.rows import Samples
 from modetest_jax._resampling.spread import spread
@@ -11,13 +11,13 @@ from modetest_jax._samples.batch import Batch
 from modetest_jax._taut_string.batches import basins_of, valleys_between
 
 
-def smallest_excess_mass(batch: Batch, modes: int, backend: Backend) -> Floats:
+def smallest_excess_mass(batch: Batch, modes: int) -> Floats:
     """The excess mass of the smallest of that many modes, as a share of the data but its spikes.
 
     It is the statistic for one mode fewer, which cuts through all of them at one level.
     Where heights differ so much that no level does, clear modes are each cut at their own.
     """
-    measure = backend if batch.ruler is None else backend.of_cells
+    measure = Cheapest(by_cells=batch.ruler is not None)
     exact = np.full(len(batch.n), np.nan)
     at_one_level = measure.excess_mass(Samples.of(batch), modes - 1, exact, False)
     if modes == 2:
@@ -28,14 +28,14 @@ def smallest_excess_mass(batch: Batch, modes: int, backend: Backend) -> Floats:
     return np.maximum(at_one_level, at_own_levels)
 
 
-def smallest_mode(batch: Batch, modes: int, backend: Backend, min_mass: float) -> Floats:
+def smallest_mode(batch: Batch, modes: int, min_mass: float) -> Floats:
     """The same for a whole sample, whose spikes are among the modes."""
     if batch.spikes is None:
-        return smallest_excess_mass(batch, modes, backend)
+        return smallest_excess_mass(batch, modes)
     own, shares = own_modes(batch, min_mass), spike_shares(batch)
     sizes = np.where(own, shares, 1).min(1)
     for rest_modes, rows in by_modes_left(own, modes):
         if rest_modes > 1:
-            of_rest = smallest_excess_mass(batch.take(rows), rest_modes, backend)
+            of_rest = smallest_excess_mass(batch.take(rows), rest_modes)
             sizes[rows] = np.minimum(sizes[rows], of_rest * (1 - shares[rows].sum(1)))
     return sizes

@@ -39,7 +39,7 @@ def plot_null(result: ModeTestResult, ax: Axes) -> None:
     legend_below(ax, 2)
 
 
-def _draw_table(ax: Axes, shown: Shown, table: Table[Floats] | None) -> None:
+def _draw_table(ax: Axes, shown: Shown, table: Table | None) -> None:
     view = histogram(ax, shown)
     if table is not None:
         edges = np.linspace(*view, 601)

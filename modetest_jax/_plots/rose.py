@@ -74,7 +74,7 @@ def _curve(ax: PolarAxes, points: Floats, heights: Floats, period: float, name: 
     ax.set_ylim(0, 1.08 * np.clip(radii.max(), longest, _HEADROOM * longest))
 
 
-def draw_table(ax: PolarAxes, table: Table[Floats], period: float, name: str) -> None:
+def draw_table(ax: PolarAxes, table: Table, period: float, name: str) -> None:
     edges = np.linspace(0, period, _POINTS + 1)
     heights = np.diff(np.interp(edges, table.knots, table.cdf)) / np.diff(edges)
     _curve(ax, (edges[1:] + edges[:-1]) / 2, heights, period, name)

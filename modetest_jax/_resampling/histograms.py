@@ -62,7 +62,7 @@ def _edges(ruler: Ruler, x: Floats, circular: bool) -> Floats:
     return np.append(np.union1d(lows, cell_of(ruler, points)[0]), 1)
 
 
-def count_drawer(table: Table[Floats], batch: Batch) -> Draw:
+def count_drawer(table: Table, batch: Batch) -> Draw:
     """A function that draws the counts of the batch's histograms, for either back end."""
     edges, _, n_bins = batch.once(find_histogram)
     masses = [

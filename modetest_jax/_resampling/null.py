@@ -4,25 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from jax import Array
 
 from modetest_jax._arrays import Floats, Indices, Mask, Seeds
 from modetest_jax._resampling.tables import Table
 from modetest_jax._samples.status import Codes, Problem
 
-Values = Floats | Array  # Sorted rows, (rows, width), on the host or on a device.
-# For each (test, stream), one resample; or its counts, if the batch is kept as counts.
-Draw = Callable[[Indices, Seeds], Values]
+# For each (test, stream), one sorted resample, which JAX leaves on its device; or its counts, if
+# the batch is kept as counts.
+Draw = Callable[[Indices, Seeds], Floats]
 
 
 @dataclass(frozen=True)
 class Null:
     """A way to draw resamples for each row of a batch, in the batch's units."""
 
-    table: Table[Floats] | None
+    table: Table | None
     bandwidth: Floats | None = None  # (rows,); 0 where no bandwidth gives k modes.
     # From drawn rows and their tests to the same rows, each stretched about a point of its own.
-    rescale: Callable[[Values, Indices], Values] | None = None
+    rescale: Callable[[Floats, Indices], Floats] | None = None
     sampler: Draw | None = None  # In place of a table.
     has_k_modes: bool = False  # The table has at most k, so Kuiper's distance bounds a resample.
     spoiled: Mask | None = None  # The sampler marks here the rows for which it drew NaN or inf.

@@ -7,7 +7,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._resampling.histograms import find_histogram, occupied
-from modetest_jax._resampling.null import Draw, Null, Values
+from modetest_jax._resampling.null import Draw, Null
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.chunks import Fetch, rows_of
 from modetest_jax._samples.batch import Batch
@@ -21,7 +21,7 @@ class Rows(ABC):
     tests: Indices
 
     @abstractmethod
-    def x(self, rows: Indices) -> Values:
+    def x(self, rows: Indices) -> Floats:
         """The values of some of them, (rows, width), each padded with its largest."""
 
     @abstractmethod
@@ -95,7 +95,7 @@ class Resamples(Rows):
     def null_bandwidth(self) -> Floats | None:
         return None if self.null.bandwidth is None else self.null.bandwidth[self.tests]
 
-    def x(self, rows: Indices) -> Values:
+    def x(self, rows: Indices) -> Floats:
         tests = self.tests[rows]
         x = self.draw(tests, self.streams[rows])
         return x if self.null.rescale is None else self.null.rescale(x, tests)

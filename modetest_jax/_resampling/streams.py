@@ -3,7 +3,8 @@
 from typing import TypeVar
 
 import numpy as np
-from jax import Array
+
+from modetest_jax._arrays import Array
 
 Bits = TypeVar("Bits", np.ndarray, Array)
 

@@ -1,29 +1,25 @@
 """Quantile tables: the one form in which densities reach the resampling loops."""
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Array, Floats
 from modetest_jax._cells.ruler import Ruler, cell_of
+from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import (
+    replaced,
+)
 from modetest_jax._samples.batch import Batch
-
-A = TypeVar("A")  # A JAX array inside a kernel, and a NumPy one outside.
 
 _INSIDE = 1e-15  # Of a turn. No draw is then rounded into a cell of the next.
 
 
-class Table(NamedTuple, Generic[A]):
+class Table(NamedTuple):
     """A distribution function that is linear between `knots`, from exactly 0 to exactly 1."""
 
-    knots: A  # (knots,) for one sample, and (rows, knots) for a batch.
-    cdf: A
-
-
-def on_host(table: Table[Array]) -> Table[Floats]:
-    return Table(np.asarray(table.knots), np.asarray(table.cdf))
+    knots: Floats  # (knots,) for one sample, and (rows, knots) for a batch.
+    cdf: Floats
 
 
 def table_size(width: int) -> int:
@@ -33,13 +29,13 @@ def table_size(width: int) -> int:
     return 2048 if width <= 2**16 else 8192
 
 
-def table_from_masses(knots: Array, masses: Array) -> Table[Array]:
+def table_from_masses(knots: Array, masses: Array) -> Table:
     """`masses` has one entry for each pair of neighbouring knots, and any total."""
-    total = jnp.cumsum(jnp.concatenate([jnp.zeros(1), masses]))
-    return Table(knots, jnp.minimum(total / total[-1], 1).at[-1].set(1))
+    total = xp.cumsum(xp.concatenate([xp.zeros(1), masses]))
+    return Table(knots, replaced(xp.minimum(total / total[-1], 1), -1, 1))
 
 
-def from_zero(table: Table[Floats]) -> Table[Floats]:
+def from_zero(table: Table) -> Table:
     """A batch's tables, each within one turn of a circle, for the turn from 0 to 1."""
     knots, cdf = table.knots - np.ceil(table.knots[:, :1]), table.cdf
     rows, size = np.arange(len(knots))[:, None], knots.shape[1]
@@ -53,7 +49,7 @@ def from_zero(table: Table[Floats]) -> Table[Floats]:
     return Table(np.maximum.accumulate(np.clip(knots, _INSIDE, 1 - _INSIDE), axis=1), cdf)
 
 
-def first_in_data_units(table: Table[Floats], batch: Batch) -> Table[Floats]:
+def first_in_data_units(table: Table, batch: Batch) -> Table:
     """The table of the batch's first sample alone. On a circle, it runs from 0 to the period."""
     knots, cdf = batch.in_data_units(table.knots)[0], table.cdf[0]
     if batch.direction is None:
@@ -64,7 +60,7 @@ def first_in_data_units(table: Table[Floats], batch: Batch) -> Table[Floats]:
     return Table(turn.knots[0] * batch.scale[0], turn.cdf[0])
 
 
-def like_the_data(table: Table[Floats], ruler: Ruler) -> Table[Floats]:
+def like_the_data(table: Table, ruler: Ruler) -> Table:
     """The law of a draw that is binned by the ruler, and then jittered over its cell."""
     lows, widths = cell_of(ruler, table.knots)
     edges = lows + widths * (table.knots - lows >= widths / 2)  # The nearest to each knot.

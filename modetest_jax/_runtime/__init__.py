@@ -1,1 +1,1 @@
-"""How work is run: devices, threads, chunks of rows and the caches of compiled code."""
+"""How work is run: on NumPy or compiled, and with which devices, threads and caches."""

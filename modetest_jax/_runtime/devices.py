@@ -1,12 +1,14 @@
 """What this machine has, where work goes, and the shapes of work that suit it."""
 
 import contextlib
+import importlib.util
 import math
 import os
+import sys
+from collections.abc import Iterator
 
-import jax
-
-from modetest_jax._arguments import UserObject
+from modetest_jax._arguments import BackendName, UserObject
+from modetest_jax._runtime import costs, jobs
 
 LANES = 16  # Numbers that a compiled loop works on at once.
 
@@ -20,6 +22,10 @@ _ASSUMED_DEVICE_BYTES = 2**32
 _SIZE_RATIO, _SIZES = 4, 5  # Of a device's chunks. Each size is one more program to compile.
 
 
+_FEWEST_DEVICE_VALUES = 2**22  # A CPU is done with fewer in tens of milliseconds, once compiled.
+SECONDS_A_VALUE = 2e-7  # That NumPy takes over one value of a resample.
+
+
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return cores or 1
@@ -31,6 +37,8 @@ def is_accelerator(device: UserObject) -> bool:
 
 
 def _host_devices() -> list[UserObject]:
+    import jax
+
     try:
         return jax.local_devices(backend="cpu")
     except RuntimeError:  # JAX_PLATFORMS leaves the CPU out.
@@ -39,28 +47,54 @@ def _host_devices() -> list[UserObject]:
 
 def working_devices() -> list[UserObject]:
     """This thread's default device, or else all the local ones; but only if they can serve."""
+    import jax
+
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     if chosen is None or isinstance(chosen, str):
         devices = jax.local_devices(backend=chosen)
     else:
         devices = [chosen]
-    if devices[0].platform == "cpu" or is_accelerator(devices[0]):
+    if is_accelerator(devices[0]):
+        return (_host_devices() or devices)[:1] if jobs.stays_on_host() else devices
+    if devices[0].platform == "cpu":
         return devices
     if not _host_devices():
         raise RuntimeError(f"{devices[0].platform} lacks float64; add cpu to JAX_PLATFORMS.")
     return _host_devices()
 
 
-def on_accelerator() -> bool:
+def has_accelerator() -> bool:
     return is_accelerator(working_devices()[0])
 
 
-def on_host() -> contextlib.AbstractContextManager[object]:
-    """Work inside this block stays off any accelerator."""
-    hosts = _host_devices()
-    if not hosts or (jax.default_backend() == "cpu" and not on_accelerator()):
-        return contextlib.nullcontext()
-    return jax.default_device(hosts[0])
+def on_accelerator() -> bool:
+    return "jax" in sys.modules and not jobs.stays_on_host() and has_accelerator()
+
+
+def _may_have_accelerator() -> bool:
+    """Without importing JAX, which reaches every GPU through a plug-in."""
+    if "jax" in sys.modules:
+        return True
+    is_allowed = os.environ.get("JAX_PLATFORMS") != "cpu"
+    return is_allowed and importlib.util.find_spec("jax_plugins") is not None
+
+
+def _accelerator_pays(values: float) -> bool:
+    if values < _FEWEST_DEVICE_VALUES or not _may_have_accelerator():
+        return False
+    return costs.worth_compiling("jax", "accelerator", values * SECONDS_A_VALUE)
+
+
+@contextlib.contextmanager
+def running(backend: BackendName = "auto", values: float = 0) -> Iterator[None]:
+    """Around a public call that draws so many `values` in all."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(jobs.using(backend))
+        if jobs.current().backend == "jax" or _accelerator_pays(values):
+            importlib.import_module("jax")  # `on_accelerator` then looks for one.
+        else:
+            stack.enter_context(jobs.on_host())
+        yield
 
 
 def padded_width(n: int) -> int:

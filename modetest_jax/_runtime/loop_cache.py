@@ -15,7 +15,7 @@ import numba
 from numba.core import caching, compiler, serialize
 
 from modetest_jax._arguments import UserObject
-from modetest_jax._runtime import store
+from modetest_jax._runtime import jobs, store
 
 _UNIMPORTANT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 
@@ -31,10 +31,7 @@ class LoopCache(caching.NullCache):
             if name.startswith("NUMBA_") and name not in _UNIMPORTANT
         )
         tools = numba.__version__, llvmlite.__version__, codegen.magic_tuple(), settings
-        home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("MODETEST_JAX_CACHE")
-        return store.entry(
-            home, self._function.__module__, self._function.__name__, tools, signature
-        )
+        return store.entry("numba", self._function, tools, signature)
 
     def load_overload(self, sig: object, target_context: UserObject) -> object:
         with contextlib.suppress(Exception):
@@ -43,6 +40,7 @@ class LoopCache(caching.NullCache):
             if content:
                 target_context.refresh()
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+        jobs.announce_compiling()
         return None
 
     def save_overload(self, sig: object, cres: UserObject) -> None:

@@ -6,34 +6,31 @@ most of a warm start. This one is private to the package and skips both steps.
 
 import contextlib
 import functools
-import inspect
 import os
 import pickle
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import jax
-import jax.numpy as jnp
 import jaxlib
 from jax.stages import Compiled, Wrapped
 
 from modetest_jax._forks import require_living_jax
-from modetest_jax._runtime import store
+from modetest_jax._runtime import jobs, store
 from modetest_jax._runtime.devices import on_accelerator, usable_cores
+from modetest_jax._runtime.settings import in_float64
 
 R_co = TypeVar("R_co", covariant=True)
-R = TypeVar("R")
 
 _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,  # Halves the time to compile.
     "xla_cpu_multi_thread_eigen": False,  # Chunks already occupy every core.
     "xla_cpu_prefer_vector_width": 512,
-    # On the first run ever, Numba is compiling on the remaining core.
-    "xla_cpu_parallel_codegen_split_count": max(1, min(32, usable_cores() - 1)),
+    "xla_cpu_parallel_codegen_split_count": min(32, usable_cores()),
 }
-DEVICE_OPTIONS = {"xla_gpu_exclude_nondeterministic_ops": True}
+DEVICE_OPTIONS: dict[str, int] = {"xla_gpu_exclude_nondeterministic_ops": True}
 
 
 @functools.cache
@@ -58,8 +55,7 @@ def _tools() -> object:
 
 
 def _path(function: Callable[..., object], key: Hashable) -> Path | None:
-    home = os.environ.get("MODETEST_JAX_CACHE")
-    if home == "" or _tools() is None:
+    if _tools() is None:
         return None
     # Each of JAX's settings may change a program, if only by leaving it unoptimised.
     settings = sorted(
@@ -68,7 +64,7 @@ def _path(function: Callable[..., object], key: Hashable) -> Path | None:
         if "cache" not in name and name != "jax_default_device"
     )
     tools = _tools(), os.environ.get("XLA_FLAGS"), settings
-    return store.entry(home, function.__module__, function.__name__, tools, key)
+    return store.entry("jax", function, tools, key)
 
 
 def _revived(content: bytes, rows: tuple[object, ...]) -> Compiled | None:
@@ -99,63 +95,51 @@ def _load_or_compile(
     return program
 
 
-class Kernel(Generic[R_co]):
-    """A jitted function whose keyword-only arguments are static."""
+class Programs(Generic[R_co]):
+    """A kernel's compiled forms: one for each shape of its rows and value of its static options."""
 
-    def __init__(
-        self, function: Callable[..., R_co], over_rows: Callable[..., R_co] | None = None
-    ) -> None:
-        parameters = inspect.signature(function).parameters.values()
-        self.static = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-        self.function = over_rows or function
-        self.programs: dict[Hashable, Compiled] = {}
+    def __init__(self, function: Callable[..., R_co], static: Sequence[str]) -> None:
+        self._function, self._static = function, static
+        self.compiled: dict[Hashable, Compiled] = {}
         self._lock = threading.Lock()
 
-    @functools.cached_property
-    def _jitted(self) -> Wrapped:
-        return jax.jit(self.function, static_argnames=self.static, compiler_options=_cpu_options())
+    def _jit(self, options: dict[str, int] | None) -> Wrapped:
+        """A new function each time, since a CPU and a device trace it in different forms."""
+
+        @functools.wraps(self._function)
+        def traced(*rows: object, **static: Hashable) -> R_co:
+            jobs.announce_compiling()
+            return self._function(*rows, **static)
+
+        return jax.jit(traced, static_argnames=self._static, compiler_options=options)
 
     @functools.cached_property
-    def _jitted_for_device(self) -> Wrapped:
-        """A function of its own, since it is traced in another form."""
+    def _for_cpu(self) -> Wrapped:
+        return self._jit(_cpu_options())
 
-        def on_device(*rows: object, **static: Hashable) -> R_co:
-            return self.function(*rows, **static)
+    @functools.cached_property
+    def _for_device(self) -> Wrapped:
+        return self._jit(DEVICE_OPTIONS)
 
-        return jax.jit(on_device, static_argnames=self.static, compiler_options=DEVICE_OPTIONS)
-
-    def __call__(self, *rows: object, **static: Hashable) -> R_co:
+    def run(self, rows: tuple[object, ...], static: Mapping[str, Hashable]) -> R_co:
         require_living_jax()
-        if on_accelerator():
-            return self._jitted_for_device(*rows, **static)
-        is_users = any(map(callable, static.values()))  # Such a function could change between runs.
-        if is_users or jax.default_backend() != "cpu" or jax.device_count() > 1:
-            return self._jitted(*rows, **static)
+        with in_float64():
+            if on_accelerator():
+                return self._for_device(*rows, **static)
+            is_users = any(map(callable, static.values()))  # It could change between runs.
+            if is_users or jax.default_backend() != "cpu" or jax.device_count() > 1:
+                return self._for_cpu(*rows, **static)
+            return self._stored(rows, static)(*rows)
+
+    def _stored(self, rows: tuple[object, ...], static: Mapping[str, Hashable]) -> Compiled:
         leaves, structure = jax.tree.flatten(rows)
         key = structure, *((leaf.shape, leaf.dtype) for leaf in leaves), *sorted(static.items())
-        if key not in self.programs:
+        if key not in self.compiled:
             with self._lock:
-                if key not in self.programs:
-                    self.programs[key] = _load_or_compile(
-                        _path(self.function, key),
+                if key not in self.compiled:
+                    self.compiled[key] = _load_or_compile(
+                        _path(self._function, key),
                         rows,
-                        lambda: self._jitted.lower(*rows, **static).compile(),
+                        lambda: self._for_cpu.lower(*rows, **static).compile(),
                     )
-        return self.programs[key](*rows)
-
-
-def batched(function: Callable[..., R]) -> Kernel[R]:
-    """A kernel that maps a one-sample function over all its positional arguments.
-
-    The shapes in such a function's docstring are those of one row.
-    """
-
-    def over_rows(*rows: object, **static: Hashable) -> R:
-        if len(jax.tree.leaves(rows)[0]) > 1:
-            return jax.vmap(functools.partial(function, **static))(*rows)
-        # Without vmap, loops are quicker to trace, to compile and to run.
-        result = function(*jax.tree.map(lambda leaf: leaf[0], rows), **static)
-        return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), result)
-
-    over_rows.__name__, over_rows.__module__ = function.__name__, function.__module__
-    return Kernel(function, over_rows)
+        return self.compiled[key]

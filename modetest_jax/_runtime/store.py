@@ -10,6 +10,7 @@ import hashlib
 import os
 import platform
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -53,18 +54,36 @@ def _digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def entry(home: str | None, module: str, name: str, tools: object, key: object) -> Path | None:
-    """Where the code of `module.name` belongs: under `home`, or else the user's cache."""
-    sources = _sources_behind(module)
-    if sources is None:
-        return None
+def _root(compiler: str) -> Path | None:
+    home = os.environ.get("MODETEST_JAX_CACHE")
+    if compiler == "numba":
+        home = os.environ.get("NUMBA_CACHE_DIR") or home or None
+    if home is not None:
+        return Path(home) if home else None
     try:
-        default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "modetest-jax"
     except RuntimeError:  # This user has no home.
-        default = None
-    root = Path(home) if home else default and default / "modetest-jax"
+        return None
+
+
+def entry(
+    compiler: str, function: Callable[..., object], tools: object, key: object
+) -> Path | None:
+    """Where the code of `function` belongs, if anywhere."""
+    root, sources = _root(compiler), _sources_behind(function.__module__)
+    if root is None or sources is None:
+        return None
     tools = tools, platform.machine(), platform.python_version(), np.__version__
-    return root and root / _digest(tools) / f"{name}-{_digest((sources, module, key))}"
+    digest = _digest((sources, function.__module__, key))
+    return root / _digest(tools) / f"{function.__name__}-{digest}"
+
+
+def has(compiler: str, name: str) -> bool:
+    """Whether some version of this function is stored. To say which would take an import."""
+    root = _root(compiler)
+    with contextlib.suppress(OSError):
+        return root is not None and any(root.glob(f"*/{name}-*"))
+    return False
 
 
 def load(path: Path) -> bytes | None:

@@ -1,19 +1,21 @@
-"""One shared pool of threads, whose tasks run in float64."""
+"""One shared pool of threads."""
 
+import contextlib
+import contextvars
 import functools
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import TypeVar
 
-import jax
 import numpy as np
 
 from modetest_jax._arrays import Indices
 from modetest_jax._runtime.devices import on_accelerator, usable_cores, working_devices
-from modetest_jax._runtime.settings import in_float64
+from modetest_jax._runtime.jobs import repeated
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -43,8 +45,17 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "modetest")
 
 
+def _callers_device() -> Callable[[], contextlib.AbstractContextManager[object]]:
+    """Each thread has its own default device in JAX."""
+    if "jax" not in sys.modules:
+        return contextlib.nullcontext
+    import jax
+
+    return functools.partial(jax.default_device, jax.config.jax_default_device)  # type: ignore[attr-defined]
+
+
 def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """Map `task` over `items` in float64, in order, on the shared threads.
+    """Map `task` over `items` in order, on the shared threads.
 
     A call from inside a task stays on that thread, and ends early once the
     outer call has been abandoned, as by Ctrl-C.
@@ -56,17 +67,15 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         for item in items:
             if outer is not None and outer.is_set():
                 raise CancelledError
-            with in_float64():
-                result = task(item)
-            yield result
+            yield task(item)
         return
     abandoned = threading.Event()
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]  # Each thread has its own.
+    context, on_callers_device = contextvars.copy_context(), _callers_device()
 
     def run(item: T) -> R:
         _worker.abandoned = abandoned
-        with in_float64(), jax.default_device(device):
-            return task(item)
+        with on_callers_device():
+            return context.copy().run(task, item)
 
     try:
         yield from _pool(threads, os.getpid()).map(run, items)
@@ -75,8 +84,9 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
 
 def map_pieces(task: Callable[[Indices], R], count: int, width: int) -> list[R]:
-    """Run a compiled loop over `count` rows of `width` values, in about two pieces a thread."""
+    """Run a loop over `count` rows of `width` values, in about two pieces a thread."""
     size = max(math.ceil(count / (2 * thread_count())), _FEWEST_PIECE_VALUES // width)
     size = max(1, min(size, _MOST_PIECE_VALUES // width))
     pieces = np.split(np.arange(count), range(size, count, size))
-    return list(in_parallel(task, pieces))
+    with repeated(len(pieces)):
+        return list(in_parallel(task, pieces))

@@ -12,15 +12,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from jax import Array
 
-from modetest_jax._arrays import Floats, Indices
-from modetest_jax._excess_mass.jax.sweep import levels_from_peak
+from modetest_jax._arrays import Array, Floats, Indices
+from modetest_jax._excess_mass.sweep import levels_from_peak
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import LANES, chunk_rows
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.devices import LANES
+from modetest_jax._runtime.kernels import batched
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band, Statistic, plain_excess_masses
 from modetest_jax._statistics.excess_mass import thresholds
@@ -80,12 +79,12 @@ def _low_levels(resampler: Resampler, tests: Indices) -> Floats:
     """Heavy tails make the null far flatter than the sample; levels must be low for both."""
     batch = resampler.batch
     x, n, _ = batch.once(spread)
-    chunk = chunk_rows(x.shape[1])
-    levels = map_rows(low_level_rows, rows_of(x, n), tests, chunk)
+    width = x.shape[1]
+    levels = map_rows(low_level_rows, rows_of(x, n), tests, width)
     if batch.counts is not None:
         return levels * (batch.total / n)[tests, None]
     one_pilot = resampler.pilots(tests, 1)
-    return np.minimum(levels, map_rows(low_level_rows, one_pilot.fetch(), one_pilot.all, chunk))
+    return np.minimum(levels, map_rows(low_level_rows, one_pilot.fetch(), one_pilot.all, width))
 
 
 @batched

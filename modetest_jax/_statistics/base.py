@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._excess_mass.backend import Backend, Measure
+from modetest_jax._excess_mass.backend import Cheapest, Measure
 from modetest_jax._resampling.rows import Resampler, Rows, Samples
 from modetest_jax._samples.batch import Batch
 
@@ -27,7 +27,6 @@ class Band(NamedTuple):
 class Statistic(ABC):
     """A number for each of many rows, which is large against the null."""
 
-    backend: Backend
     approximate: bool = False
     by_cells: bool = field(default=False, kw_only=True)  # It is scoring cells, not values.
 
@@ -45,16 +44,12 @@ class Statistic(ABC):
 
     @property
     def measure(self) -> Measure:
-        return self.backend.of_cells if self.by_cells else self.backend
+        return Cheapest(self.by_cells)
 
     @property
     def speed(self) -> int:
         """How many times the usual number of resamples it gets through in a round."""
         return 1
-
-    def warm_up(self) -> None:
-        """Called before the calibration is fitted, so that compiling can overlap with that."""
-        return None
 
     def fitted(self, resampler: Resampler, tests: Indices, k: int) -> "Statistic":
         """The statistic to use on these `tests` of the resampler's batch."""

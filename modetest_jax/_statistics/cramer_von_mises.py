@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Array, Floats, Indices
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.bandwidth import BINNING_ERROR, critical_bandwidth
@@ -16,7 +13,12 @@ from modetest_jax._kde.batches import map_search, quick_look
 from modetest_jax._kde.modes import count_on_grid, transform_near
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._runtime.chunks import complete
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import (
+    gather,
+    vmap,
+)
 from modetest_jax._statistics.base import Band, Statistic
 
 _REACH = 12  # In bandwidths. The distribution function needs more of the tails than a count does.
@@ -63,27 +65,27 @@ def cramer_von_mises(spectrum: sp.Spectrum, n: Array, h: Array, stride: int = 1)
     """The statistic at bandwidth `h`; with a stride, an estimate from fewer values."""
     size, dtype = spectrum.size, spectrum.real.dtype
     omega = sp.frequencies(size).astype(dtype)
-    gain = jnp.exp(-((omega * spectrum.cells(h)) ** 2) / 2)
+    gain = xp.exp(-((omega * spectrum.cells(h)) ** 2) / 2)
     real, imag = spectrum.real * gain, spectrum.imag * gain
     inverse = np.append(0, 1 / omega[1:]).astype(dtype)
-    density = jnp.fft.irfft(lax.complex(real, imag), size)
+    density = xp.fft.irfft(lax.complex(real, imag), size)
     # The distribution function is a straight line plus the integral of the waves.
-    wave = jnp.fft.irfft(lax.complex(imag * inverse, -real * inverse), size)
-    cdf = wave - wave[0] + jnp.arange(size, dtype=dtype) / size
+    wave = xp.fft.irfft(lax.complex(imag * inverse, -real * inverse), size)
+    cdf = wave - wave[0] + xp.arange(size, dtype=dtype) / size
 
     # At each value, the cubic that matches it and its slope at both ends of the cell.
     positions = spectrum.positions[::stride]
-    cell = jnp.clip(positions.astype(jnp.int32), 0, size - 2)
-    rise, m0, m1 = jnp.diff(cdf), density[:-1], density[1:]
-    cubics = jnp.stack([cdf[:-1], m0, 3 * rise - 2 * m0 - m1, m0 + m1 - 2 * rise], axis=-1)
-    c0, c1, c2, c3 = cubics.at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False).T
+    cell = xp.clip(positions.astype(xp.int32), 0, size - 2)
+    rise, m0, m1 = xp.diff(cdf), density[:-1], density[1:]
+    cubics = xp.stack([cdf[:-1], m0, 3 * rise - 2 * m0 - m1, m0 + m1 - 2 * rise], axis=-1)
+    c0, c1, c2, c3 = gather(cubics, cell).T
     t = positions - cell
     fitted = c0 + t * (c1 + t * (c2 + t * c3))
-    if jnp.ndim(n):  # A count for each value, whose ties share their middle rank.
-        return n @ (fitted - (jnp.cumsum(n) - n / 2) / n.sum()) ** 2
+    if xp.ndim(n):  # A count for each value, whose ties share their middle rank.
+        return n @ (fitted - (xp.cumsum(n) - n / 2) / n.sum()) ** 2
     empirical = (np.arange(len(positions), dtype=dtype) * stride + 0.5) * (1 / n).astype(dtype)
-    errors = jnp.where(empirical < 1, fitted - empirical, 0)
-    return stride * jnp.sum(errors * errors) + 1 / (12 * n)
+    errors = xp.where(empirical < 1, fitted - empirical, 0)
+    return stride * xp.sum(errors * errors) + 1 / (12 * n)
 
 
 @batched
@@ -110,23 +112,23 @@ def fisher_marron_side_rows(
     floor = sp.FEWEST_CELLS * spectrum.cell
 
     def clipped(h: Array) -> Array:
-        return jnp.clip(h, floor * _WINDOW, highest / _WINDOW)
+        return xp.clip(h, floor * _WINDOW, highest / _WINDOW)
 
     def shortfall(h: Array) -> Array:
-        return jnp.log(bar / cramer_von_mises(spectrum, n, h, max(1, len(x) // _ROUGH_VALUES)))
+        return xp.log(bar / cramer_von_mises(spectrum, n, h, max(1, len(x) // _ROUGH_VALUES)))
 
     # The secant method on logarithms, where the curve is nearly a line.
     first = clipped(typical)
     first_gap = shortfall(first)
-    second = clipped(first * jnp.exp(first_gap / _USUAL_SLOPE))
+    second = clipped(first * xp.exp(first_gap / _USUAL_SLOPE))
     gap = shortfall(second)
-    slope = jnp.nan_to_num((first_gap - gap) / jnp.log(second / first), nan=_USUAL_SLOPE)
-    reaching = clipped(second * jnp.exp(gap / jnp.clip(slope, _LEAST_SLOPE, _MOST_SLOPE)))
-    ends = reaching * jnp.array([1 / _WINDOW, _WINDOW])
+    slope = xp.nan_to_num((first_gap - gap) / xp.log(second / first), nan=_USUAL_SLOPE)
+    reaching = clipped(second * xp.exp(gap / xp.clip(slope, _LEAST_SLOPE, _MOST_SLOPE)))
+    ends = reaching * xp.array([1 / _WINDOW, _WINDOW])
 
-    counts = jax.vmap(lambda h: count_on_grid(spectrum, h, None))(ends)
-    inward = ends * jnp.array([1 + BINNING_ERROR, 1 - BINNING_ERROR])
-    misfits = jax.vmap(lambda h: cramer_von_mises(spectrum, n, h))(inward)
+    counts = vmap(lambda h: count_on_grid(spectrum, h, None))(ends)
+    inward = ends * xp.array([1 + BINNING_ERROR, 1 - BINNING_ERROR])
+    misfits = vmap(lambda h: cramer_von_mises(spectrum, n, h))(inward)
     below = (counts[0] <= k) & (misfits[0] < _CLEARLY_UNDER * bar)
     above = (counts[1] > k) & (misfits[1] > _CLEARLY_OVER * bar)
     return Side(below, above), ~(floor > _LOWEST * typical)

@@ -3,15 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
-from modetest_jax._arguments import returned
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Array, Floats
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._runtime.chunks import map_rows
-from modetest_jax._runtime.devices import chunk_rows
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched, jax_only, returned
 from modetest_jax._statistics.base import Band, Statistic
 
 StatisticFunction = Callable[[Array, int], ArrayLike]
@@ -26,10 +23,12 @@ class Custom(Statistic):
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         fetch = rows.fetch(rows.batch.centre[rows.tests], rows.batch.scale[rows.tests])
-        chunk = chunk_rows(rows.width)
-        return map_rows(custom_statistic_rows, fetch, rows.all, chunk, function=self.function, k=k)
+        return map_rows(
+            custom_statistic_rows, fetch, rows.all, rows.width, function=self.function, k=k
+        )
 
 
+@jax_only
 @batched
 def custom_statistic_rows(
     x: Array, n: Array, centre: Array, scale: Array, *, function: StatisticFunction, k: int

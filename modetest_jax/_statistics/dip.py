@@ -15,6 +15,7 @@ from modetest_jax._statistics.excess_mass import ExcessMass
 
 Corners = NDArray[np.uintp]  # Unsigned indices skip the check for negative ones.
 Index = int | np.intp
+_SECONDS_A_VALUE = 1e-5  # As Python.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Dip(ExcessMass):
 
 def modal_intervals(x: Floats, n: Indices) -> Floats:
     out = np.empty((len(x), 2))
-    _narrow(x, n, np.empty((4, x.shape[1]), np.uintp), out)
+    narrow_to_mode.for_work(n.sum() * _SECONDS_A_VALUE)(
+        x, n, np.empty((4, x.shape[1]), np.uintp), out
+    )
     return out
 
 
@@ -55,7 +58,9 @@ def _link(x: Floats, first: int, step: int, links: Corners) -> None:
         b = np.uintp(first + step * (count - 1))
         while b != start:
             a = links[b]
-            if (x[b] - x[a]) * np.intp(i - b) > (x[i] - x[b]) * np.intp(b - a):
+            if (x[b] - x[a]) * (np.intp(i) - np.intp(b)) > (x[i] - x[b]) * (
+                np.intp(b) - np.intp(a)
+            ):
                 break
             b = a
         links[i] = b
@@ -78,7 +83,7 @@ def _corners(links: Corners, start: int, stop: int, corners: Corners) -> int:
 
 
 @compiled
-def _narrow(x: Floats, n: Indices, room: Corners, out: Floats) -> None:
+def narrow_to_mode(x: Floats, n: Indices, room: Corners, out: Floats) -> None:
     """Close in on where the two hulls are farthest apart, until the misfit outside is larger.
 
     The ends stay corners of their hulls, so one set of links serves every round.

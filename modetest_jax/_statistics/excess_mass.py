@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats
+from modetest_jax._excess_mass.backend import relative_speed
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax._statistics.base import Band, Statistic
@@ -29,7 +30,4 @@ class ExcessMass(Statistic):
 
     @property
     def speed(self) -> int:
-        return self.measure.speed
-
-    def warm_up(self) -> None:
-        self.measure.warm_up()
+        return relative_speed()

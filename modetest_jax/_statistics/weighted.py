@@ -44,9 +44,6 @@ class WeightedExcessMass(Statistic):
     name = "weighted excess mass"
     takes_cells = True
 
-    def warm_up(self) -> None:
-        self.measure.warm_up()
-
     def fitted(self, resampler: Resampler, tests: Indices, k: int) -> "WeightedExcessMass":
         batch = resampler.batch
         table, cuts, all_clear = batch.once(find_steps, k)
@@ -71,7 +68,7 @@ class WeightedExcessMass(Statistic):
         return values
 
 
-def _weights(batch: Batch, table: Table[Floats], cuts: Floats) -> Weights:
+def _weights(batch: Batch, table: Table, cuts: Floats) -> Weights:
     used = int((table.cdf < 1).sum(1).max()) + 1
     knots, cdf = table.knots[:, :used], table.cdf[:, :used]
     n = batch.total[:, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._runtime.loops import inner
+from modetest_jax._runtime.loops import inner, viewed
 from modetest_jax._taut_string.funnel import CEILING, FLOOR
 from modetest_jax._taut_string.string import String, is_mode, pull_to_modes
 
@@ -49,7 +49,7 @@ def _best_run(x: Floats, start: int, stop: int, level: float) -> tuple[float, in
 @inner
 def measure_valley(x: Floats, start: int, cut: int, stop: int) -> Valley:
     """The hills shrink and the valley grows as the level rises, so bisection finds the best."""
-    least_gap = np.inf
+    x, least_gap = viewed(x), np.inf
     for i in range(start + 1, stop):
         if x[i] > x[i - 1]:
             least_gap = min(least_gap, x[i] - x[i - 1])

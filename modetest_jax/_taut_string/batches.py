@@ -17,6 +17,7 @@ from modetest_jax._taut_string.steps import fit_steps
 from modetest_jax._taut_string.string import String, is_mode, new_string, pull_to_modes
 
 _MODAL_RADIUS = 0.5  # Times √m. The modal interval of m values then lies at their mode.
+_SECONDS, _BASIN_SECONDS = 1e-5, 4e-5  # That the loops take over a value, as Python.
 
 
 class Basins(NamedTuple):
@@ -40,7 +41,7 @@ class Valleys(NamedTuple):
 class Steps(NamedTuple):
     """A step density for each row."""
 
-    table: Table[Floats]
+    table: Table
     cuts: Floats  # (rows, k - 1): between its basins, or inf.
     all_clear: Mask  # (rows,): it has k basins, and chance made none of them.
 
@@ -54,7 +55,8 @@ def basins_of(x: Floats, n: Indices, k: int, support: Floats | None = None) -> B
     def piece(rows: Indices) -> Basins:
         room = k + SPARE_MODES + 1
         out = Basins(np.empty(len(rows), np.intp), np.empty((len(rows), room), np.intp))
-        _basins(x[rows], n[rows], k, ends[rows], new_string(x.shape[1]), np.empty(room), out)
+        loop = fit_basins.for_work(n[rows].sum() * _BASIN_SECONDS)
+        loop(x[rows], n[rows], k, ends[rows], new_string(x.shape[1]), np.empty(room), out)
         used = np.minimum(np.arange(k + 1), out.n_modes[:, None])
         return Basins(out.n_modes, np.take_along_axis(out.bounds, used, 1))
 
@@ -62,7 +64,7 @@ def basins_of(x: Floats, n: Indices, k: int, support: Floats | None = None) -> B
 
 
 @compiled
-def _basins(
+def fit_basins(
     x: Floats, n: Indices, k: int, ends: Floats, string: String, ranks: Floats, out: Basins
 ) -> None:
     for row in range(len(x)):
@@ -76,12 +78,14 @@ def valleys_between(x: Floats, bounds: Indices) -> Valleys:
     shape = len(x), bounds.shape[1] - 2
     out = Valleys(np.zeros(shape), np.zeros(shape))
     if out.excess.size:
-        _valleys(x, np.ascontiguousarray(bounds), out)
+        measure_valleys.for_work(bounds[:, -1].sum() * _SECONDS)(
+            x, np.ascontiguousarray(bounds), out
+        )
     return out
 
 
 @compiled
-def _valleys(x: Floats, bounds: Indices, out: Valleys) -> None:
+def measure_valleys(x: Floats, bounds: Indices, out: Valleys) -> None:
     for row in range(len(x)):
         for j in range(out.excess.shape[1]):
             valley = measure_valley(x[row], bounds[row, j], bounds[row, j + 1], bounds[row, j + 2])
@@ -93,7 +97,7 @@ def modal_intervals(x: Floats, basins: Basins, radius: float = _MODAL_RADIUS) ->
 
     def piece(rows: Indices) -> Indices:
         out = np.zeros((len(rows), basins.bounds.shape[1] - 1, 2), np.intp)
-        _modal_intervals(
+        find_modal_intervals.for_work(basins.bounds[rows, -1].sum() * _SECONDS)(
             x[rows], basins.n_modes[rows], basins.bounds[rows], radius, new_string(x.shape[1]), out
         )
         return out
@@ -102,7 +106,7 @@ def modal_intervals(x: Floats, basins: Basins, radius: float = _MODAL_RADIUS) ->
 
 
 @compiled
-def _modal_intervals(
+def find_modal_intervals(
     x: Floats, count: Indices, bounds: Indices, radius: float, string: String, out: Indices
 ) -> None:
     for row in range(len(x)):
@@ -129,7 +133,8 @@ def find_steps(batch: Batch, k: int) -> Steps:
     def piece(rows: Indices) -> Indices:
         out = np.empty((len(rows), table_size(width)), np.intp)
         string, edges = new_string(width), np.empty(width, np.intp)
-        _edges(x[rows], basins.n_modes[rows], basins.bounds[rows], string, edges, out)
+        loop = fit_edges.for_work(n[rows].sum() * _SECONDS)
+        loop(x[rows], basins.n_modes[rows], basins.bounds[rows], string, edges, out)
         return out
 
     edges = np.concatenate(map_pieces(piece, len(x), width))
@@ -143,7 +148,7 @@ def find_steps(batch: Batch, k: int) -> Steps:
 
 
 @compiled
-def _edges(
+def fit_edges(
     x: Floats, count: Indices, bounds: Indices, string: String, edges: Indices, out: Indices
 ) -> None:
     """Each row repeats its first edge, which rounding moves outwards, and then its last."""

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modetest_jax._arrays import Floats
-from modetest_jax._runtime.loops import inner
+from modetest_jax._runtime.loops import inner, unsigned, viewed
 
 CEILING, FLOOR = 1, -1  # The slope rises at a knot on the ceiling, and falls at one on the floor.
 
 # A point has a place, the count up to it, and a side. It stands at `count + side * radius`.
 PLACE, COUNT, SIDE = range(3)
 _HEIGHT, _NUMBER = 1, 2  # A corner has these after its place.
-_ONE = np.uintp(1)  # Unsigned indices skip the check for negative ones.
 
 
 class Tube(NamedTuple):
@@ -34,7 +33,7 @@ def put(points: Floats, at: int | np.uintp, place: float, count: float, side: fl
 
 
 @inner
-def _bend(funnel: Floats, first: np.uintp, second: np.uintp, place: float, height: float) -> float:
+def _bend(funnel: Floats, first: int, second: int, place: float, height: float) -> float:
     """Positive if a path through two corners must turn upward to reach a point."""
     run = funnel[PLACE, second] - funnel[PLACE, first]
     rise = funnel[_HEIGHT, second] - funnel[_HEIGHT, first]
@@ -49,34 +48,45 @@ def tighten(tube: Tube, size: int, radius: float) -> int:
     and are stored upward and downward from it. A new point straightens its own path, and where
     it crosses the other, that one's first corners become knots.
     """
-    points, knots, funnel = tube
-    knot = ceiling = floor = np.uintp(size)
+    points, knots, funnel = viewed(tube.points), tube.knots, viewed(tube.funnel)
+    one = unsigned(1)
+    knot = ceiling = floor = unsigned(size)
     funnel[PLACE, knot] = points[PLACE, 0]
     funnel[_HEIGHT, knot] = points[COUNT, 0] + points[SIDE, 0] * radius
-    knots[0], found = 0, _ONE
-    for i in range(_ONE, np.uintp(size)):
+    knots[0], found = 0, one
+    for i in range(one, unsigned(size)):
         place, height = points[PLACE, i], points[COUNT, i] + points[SIDE, i] * radius
         if points[SIDE, i] > 0:
-            while ceiling > knot and _bend(funnel, ceiling - _ONE, ceiling, place, height) <= 0:
-                ceiling -= _ONE
+            while ceiling > knot and _bend(funnel, ceiling - one, ceiling, place, height) <= 0:
+                ceiling -= one
             if ceiling == knot:
-                while floor < knot and _bend(funnel, knot, knot - _ONE, place, height) < 0:
-                    ceiling = knot = knot - _ONE
+                while floor < knot and _bend(funnel, knot, knot - one, place, height) < 0:
+                    ceiling = knot = knot - one
                     knots[found] = funnel[_NUMBER, knot]
-                    found += _ONE
-            at = ceiling = ceiling + _ONE
+                    found += one
+            at = ceiling = ceiling + one
         else:
-            while floor < knot and _bend(funnel, floor + _ONE, floor, place, height) >= 0:
-                floor += _ONE
+            while floor < knot and _bend(funnel, floor + one, floor, place, height) >= 0:
+                floor += one
             if floor == knot:
-                while ceiling > knot and _bend(funnel, knot, knot + _ONE, place, height) > 0:
-                    floor = knot = knot + _ONE
+                while ceiling > knot and _bend(funnel, knot, knot + one, place, height) > 0:
+                    floor = knot = knot + one
                     knots[found] = funnel[_NUMBER, knot]
-                    found += _ONE
-            at = floor = floor - _ONE
-        funnel[PLACE, at], funnel[_HEIGHT, at], funnel[_NUMBER, at] = place, height, np.intp(i)
+                    found += one
+            at = floor = floor - one
+        funnel[PLACE, at], funnel[_HEIGHT, at], funnel[_NUMBER, at] = place, height, i
     while knot > floor:
-        knot -= _ONE
+        knot -= one
         knots[found] = funnel[_NUMBER, knot]
-        found += _ONE
+        found += one
     return np.intp(found)  # type: ignore[return-value]  # Numba's `int` would keep it unsigned.
+
+
+@inner
+def keep_knots(tube: Tube, knots: int) -> int:
+    """Drop every other point, as no wider tube bends there. Returns the number left."""
+    points = viewed(tube.points)
+    for knot in range(knots):
+        at = tube.knots[knot]
+        put(points, knot, points[PLACE, at], points[COUNT, at], points[SIDE, at])
+    return knots

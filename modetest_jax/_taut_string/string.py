@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._runtime.loops import inner
+from modetest_jax._runtime.loops import inner, viewed
 from modetest_jax._taut_string.funnel import (
     CEILING,
     COUNT,
     FLOOR,
     SIDE,
     Tube,
+    keep_knots,
     new_tube,
     put,
     tighten,
@@ -37,19 +38,31 @@ class String(NamedTuple):
 
 
 def new_string(n: int) -> String:
-    return String(np.empty(n + 1, np.intp), np.empty(n + 1, np.intp), new_tube(2 * n))
+    return String(np.empty(n + 1, np.intp), np.empty(n + 1, np.intp), new_tube(n + 1))
 
 
 @inner
-def pull(x: Floats, radius: float, string: String) -> int:
+def _take_values(x: Floats, tube: Tube) -> int:
+    """Write the points at which a string could bend, and return their number.
+
+    It bends upward only where the gaps shrink, and downward only where they grow.
+    """
+    values, points, last = viewed(x), viewed(tube.points), len(x) - 1
+    put(points, 0, values[0], 0, CEILING)
+    size = 1
+    for i in range(1, last):
+        before, after = values[i] - values[i - 1], values[i + 1] - values[i]
+        put(points, size, values[i], i, CEILING if after < before else FLOOR)
+        size += after != before
+    put(points, size, values[last], last, FLOOR)
+    return size + (last > 0)
+
+
+@inner
+def _pull(points: int, radius: float, string: String) -> int:
     """Fill in the knots and their sides, and return their number."""
     knots, sides, tube = string
-    last = len(x) - 1
-    for point in range(max(2 * last, 1)):  # Both sides of each value, but one at either end.
-        value = (point + 1) // 2
-        is_ceiling = point == 0 or (point % 2 == 1 and value < last)
-        put(tube.points, point, x[value], value, CEILING if is_ceiling else FLOOR)
-    size = tighten(tube, max(2 * last, 1), min(radius, last / 2))
+    size = tighten(tube, points, radius)
     for knot in range(size):
         point = tube.knots[knot]
         knots[knot], sides[knot] = tube.points[COUNT, point], tube.points[SIDE, point]
@@ -75,8 +88,9 @@ def pull_to_modes(
     too_small, enough = 0.0, np.inf
     radius = least_radius
     halvings = 0
+    points = _take_values(x, string.tube)
     while True:
-        size = pull(x, radius, string)
+        size = _pull(points, min(radius, (len(x) - 1) / 2), string)
         modes = 0
         for step in range(size - 1):
             modes += is_mode(x, string, step, low, high)
@@ -86,7 +100,7 @@ def pull_to_modes(
                 return size, min(radius, (len(x) - 1) / 2)
             enough = radius
         else:
-            too_small = radius
+            too_small, points = radius, keep_knots(string.tube, size)
         if enough == np.inf:
             radius *= 2
         else:

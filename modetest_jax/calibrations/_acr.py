@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-import jax
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.batches import critical_bandwidths, find_critical, find_landscape
+from modetest_jax._kde.direct import PAIRS_A_VALUE
 from modetest_jax._kde.spectrum import GridDensity
 from modetest_jax._kde.turning_points import capacity
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import from_zero, on_host
+from modetest_jax._resampling.tables import from_zero
 from modetest_jax._runtime.chunks import Fetch, map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows, on_accelerator
-from modetest_jax._runtime.records import join_rows
+from modetest_jax._runtime.devices import SECONDS_A_VALUE, on_accelerator
+from modetest_jax._runtime.kernels import Kernel
+from modetest_jax._runtime.loops import numba_pays
+from modetest_jax._runtime.records import join_rows, map_fields, take_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows, circular_acr_rows
 from modetest_jax.calibrations._acr_patches import Patches
@@ -26,6 +28,7 @@ R = TypeVar("R")
 
 _POINTS_AT_ONCE = 512  # One shape of program serves any number of points.
 _WIDEST_FOR_LOOP = 2**15
+_SECONDS_A_FIT, _PASSES = 5e-3, 10  # On NumPy, a fit takes that time, and so many passes.
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ class ACR(Calibration):
             return rows_of(z, batch.sizes, critical, turning, grid, support, *shaping)
 
         table, patches = _by_grid_size(acr_rows, fetch_for, batch, grid)
-        return Null(on_host(table), np.where(patches.n_turns > 0, h, 0)), patches
+        return Null(table, np.where(patches.n_turns > 0, h, 0)), patches
 
     def _fit_on_circle(self, batch: Batch, k: int) -> Null:
         shaping = self._shaping(batch, k, 0)
@@ -93,13 +96,13 @@ class ACR(Calibration):
             return rows_of(z, batch.sizes, batch.period_over(h), turning, grid, *shaping)
 
         table = _by_grid_size(circular_acr_rows, fetch_for, batch, grid)
-        return Null(from_zero(on_host(table)), h)
+        return Null(from_zero(table), h)
 
     def _fit(self, batch: Batch, k: int) -> Null:
         is_plain = k == 1 and batch.support is None and batch.counts is None
         in_a_loop = is_plain and batch.width <= _WIDEST_FOR_LOOP and np.size(self.varsigma) == 1
-        # A lone sample would not repay the compiling.
-        if not in_a_loop or batch.alone or on_accelerator():
+        seconds = len(batch.n) * (_SECONDS_A_FIT + _PASSES * batch.width * SECONDS_A_VALUE)
+        if not in_a_loop or on_accelerator() or not numba_pays("fit_g", seconds):
             return self._fit_with_patches(batch, k)[0]
         from modetest_jax.calibrations._acr_loop import fit_rows
 
@@ -119,7 +122,7 @@ class ACR(Calibration):
         h = float(critical_bandwidths(batch, k)[0])
         unit = h * float(batch.scale[0])
         used = patches.n_turns[0]
-        turns = jax.tree.map(lambda field: field[0, ..., :used], patches.turns)
+        turns = map_fields(lambda field: field[0, ..., :used], patches.turns)
         heights = np.exp(turns.cap.log_height) / unit
         with np.errstate(over="ignore"):  # The curvature alone can leave float64 in extreme units.
             curvatures = turns.curvature * heights / unit / unit
@@ -135,7 +138,7 @@ class ACR(Calibration):
 
 
 def _by_grid_size(
-    kernel: Callable[..., R],
+    kernel: Kernel[R],
     fetch_for: Callable[[GridDensity], Fetch],
     batch: Batch,
     grid: GridDensity,
@@ -145,8 +148,8 @@ def _by_grid_size(
     for size in np.unique(grid.size):
         rows = np.flatnonzero(grid.size == size)
         cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
-        chunk = 1 if batch.alone else chunk_rows(max(batch.width, size))
-        parts.append((rows, map_rows(kernel, fetch_for(cut), rows, chunk)))
+        width, most_rows = max(batch.width, size), 1 if batch.alone else None
+        parts.append((rows, map_rows(kernel, fetch_for(cut), rows, width, most_rows)))
     return join_rows(parts)
 
 
@@ -156,6 +159,8 @@ def _pdf(batch: Batch, patches: Patches, h: float, points: Floats) -> Floats:
     z = np.pad((points - batch.centre[0]) / unit, (0, padding)).reshape(-1, _POINTS_AT_ONCE)
 
     def fetch(rows: Indices) -> list[object]:
-        return [z[rows], batch.x / h, batch.sizes, patches]
+        return [z[rows], *take_rows((batch.x / h, batch.sizes, patches), np.zeros_like(rows))]
 
-    return map_rows(acr_pdf_rows, fetch, np.arange(len(z)), 1).ravel()[: len(points)] / unit
+    width = _POINTS_AT_ONCE * batch.width // PAIRS_A_VALUE
+    heights = map_rows(acr_pdf_rows, fetch, np.arange(len(z)), width, 1)
+    return heights.ravel()[: len(points)] / unit

@@ -34,21 +34,21 @@ _LAST_FREQUENCY = 0.8  # Of the pilot bandwidth. Its tenth derivative needs term
 _PHI_10, _PHI_8 = 945 / math.sqrt(2 * math.pi), 105 / math.sqrt(2 * math.pi)  # |φ^(r)(0)|
 
 
-def fit_rows(batch: Batch, varsigma: float, tolerance: float) -> tuple[Table[Floats], Floats]:
+def fit_rows(batch: Batch, varsigma: float, tolerance: float) -> tuple[Table, Floats]:
     """Tables and critical bandwidths, which are NaN for the rows that it gave up."""
     size = table_size(batch.width)
 
-    def piece(rows: Indices) -> tuple[Table[Floats], Floats]:
+    def piece(rows: Indices) -> tuple[Table, Floats]:
         table, h = Table(*np.empty((2, len(rows), size))), np.empty(len(rows))
         room = new_room(batch.width, 2 * size)
-        _fit(batch.x[rows], batch.n[rows], varsigma, tolerance, room, table.knots, table.cdf, h)
+        fit_g(batch.x[rows], batch.n[rows], varsigma, tolerance, room, table.knots, table.cdf, h)
         return table, h
 
     return concatenate(map_pieces(piece, len(batch.n), batch.width))
 
 
 @compiled
-def _fit(
+def fit_g(
     x: Floats,
     n: Indices,
     varsigma: float,

@@ -7,12 +7,11 @@ to zero replaces each tail that has modes.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-
+from modetest_jax._arrays import Array
 from modetest_jax._kde.direct import Kde
 from modetest_jax._kde.solvers import fill_slots, find_roots
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.records import map_fields
 from modetest_jax.calibrations._acr_pieces import Cap, Link
 
 SADDLE_SHARE = 0.05  # The paper's ϖ.
@@ -47,11 +46,11 @@ class Patches(NamedTuple):
 
 
 def _mass_between(ends: Array, kde: Kde) -> Array:
-    return jnp.diff(kde.cdf(ends))[0]
+    return xp.diff(kde.cdf(ends))[0]
 
 
 def _pair(left: Link, right: Link) -> Link:
-    return jax.tree.map(lambda *fields: jnp.stack(fields), left, right)
+    return map_fields(lambda *fields: xp.stack(fields), left, right)
 
 
 def reshape_turning_points(
@@ -61,14 +60,14 @@ def reshape_turning_points(
 
     def reshape(slot: Array) -> Turn:
         trio = lax.dynamic_slice(chain, [slot], [3])
-        sign = jnp.where(slot % 2 == 0, -1.0, 1.0)
+        sign = xp.where(slot % 2 == 0, -1.0, 1.0)
         return _reshape(kde, trio, sign, plugin, varsigma[slot], tolerance)
 
     return fill_slots(reshape, count, _blank_turns(varsigma.shape))
 
 
 def _blank_turns(shape: tuple[int, ...]) -> Turn:
-    zero, zeros = jnp.zeros(shape), jnp.zeros((2, *shape))
+    zero, zeros = xp.zeros(shape), xp.zeros((2, *shape))
     cap = Cap._make(zero for _ in Cap._fields)
     links = Link._make(zeros for _ in Link._fields)
     return Turn(cap, links, zero, zero, zero)
@@ -79,38 +78,38 @@ def _reshape(
 ) -> Turn:
     """The J patch at the middle of three neighbouring turning points; `sign` is -1 at a mode."""
     centre = trio[1]
-    side = jnp.array([-1.0, 1.0])
+    side = xp.array([-1.0, 1.0])
     log_heights, _, bends = kde.log_density(trio)
-    log_heights = jnp.maximum(log_heights, _LEAST_LOG_HEIGHT)
-    heights = jnp.exp(log_heights)
+    log_heights = xp.maximum(log_heights, _LEAST_LOG_HEIGHT)
+    heights = xp.exp(log_heights)
     log_height, height, own_bend = log_heights[1], heights[1], bends[1]
-    drop = jnp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
+    drop = xp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
 
     log_plugin, _, bend = kde.over(plugin).log_density(centre / plugin)
-    log_ratio = log_plugin - log_height - 3 * jnp.log(plugin)
-    wanted = bend * jnp.exp(jnp.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
+    log_ratio = log_plugin - log_height - 3 * xp.log(plugin)
+    wanted = bend * xp.exp(xp.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
     # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
-    curvature = jnp.abs(jnp.where(sign * wanted > 0, wanted, own_bend))
-    curvature = jnp.clip(curvature, _LEAST_CURVATURE, _MOST_CURVATURE)
+    curvature = xp.abs(xp.where(sign * wanted > 0, wanted, own_bend))
+    curvature = xp.clip(curvature, _LEAST_CURVATURE, _MOST_CURVATURE)
 
     def build(state: tuple[Turn, Array]) -> tuple[Turn, Array]:
         last, rounds = state
-        excess_ratio = jnp.maximum(jnp.abs(last.added) / tolerance, 1)
-        share = jnp.where(rounds > 0, last.varsigma * VARSIGMA_SHRINK / excess_ratio, varsigma)
+        excess_ratio = xp.maximum(xp.abs(last.added) / tolerance, 1)
+        share = xp.where(rounds > 0, last.varsigma * VARSIGMA_SHRINK / excess_ratio, varsigma)
         level = height + sign * share * drop  # ϑ
 
         def past_level(points: Array) -> tuple[Array, Array]:
             log_f, slope, _ = kde.log_density(points)
-            return side * sign * (log_f - jnp.log(level)), side * sign * slope
+            return side * sign * (log_f - xp.log(level)), side * sign * slope
 
-        depth = jnp.abs(jnp.log(level) - log_height)
-        reach = jnp.sqrt(2 * depth / (jnp.abs(own_bend) + LEAST_BEND))
+        depth = xp.abs(xp.log(level) - log_height)
+        reach = xp.sqrt(2 * depth / (xp.abs(own_bend) + LEAST_BEND))
         ends = find_roots(past_level, trio[:2], trio[1:], centre + side * reach)  # r and s
 
         # η: the cap's rim lies halfway to the level, unless the ends are nearer.
-        rise = jnp.maximum(sign * (jnp.log((height + level) / 2) - log_height), 0)
-        width = jnp.sqrt(2 * rise / (curvature * jnp.abs(jnp.log1p(sign / 4))))
-        width = jnp.maximum(jnp.minimum(width, jnp.abs(ends - centre).min()), _LEAST_WIDTH)
+        rise = xp.maximum(sign * (xp.log((height + level) / 2) - log_height), 0)
+        width = xp.sqrt(2 * rise / (curvature * xp.abs(xp.log1p(sign / 4))))
+        width = xp.maximum(xp.minimum(width, xp.abs(ends - centre).min()), _LEAST_WIDTH)
         cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
 
         rim, rim_slope = cap.rim()
@@ -124,9 +123,9 @@ def _reshape(
 
     def unbalanced(state: tuple[Turn, Array]) -> Array:
         turn, rounds = state
-        return (rounds == 0) | ((jnp.abs(turn.added) > tolerance) & (rounds < MOST_SHRINKS))
+        return (rounds == 0) | ((xp.abs(turn.added) > tolerance) & (rounds < MOST_SHRINKS))
 
-    turn, _ = lax.while_loop(unbalanced, build, (_blank_turns(()), jnp.int32(0)))
+    turn, _ = lax.while_loop(unbalanced, build, (_blank_turns(()), xp.zeros((), xp.int32)))
     return turn
 
 
@@ -139,11 +138,11 @@ def remove_saddle(
     covered = (used & (saddle >= r) & (saddle <= s)).any()
     wanted &= ~covered & (saddle > limits[0]) & (saddle < limits[1])
     # ξ: the least distance among the saddle and the ends of the J patches, which are in order.
-    previous_s = jnp.roll(s, 1).at[0].set(-jnp.inf)
-    distances = jnp.stack([s - r, r - previous_s, r - saddle, s - saddle])
-    spacing = jnp.where(used, jnp.abs(distances), jnp.inf).min()
-    spacing = jnp.minimum(spacing, jnp.abs(limits - saddle).min())
-    ends = saddle + jnp.array([-1, 1]) * jnp.where(wanted, SADDLE_SHARE * spacing, 0)
+    previous_s = xp.append(-xp.inf, s[:-1])
+    distances = xp.stack([s - r, r - previous_s, r - saddle, s - saddle])
+    spacing = xp.where(used, xp.abs(distances), xp.inf).min()
+    spacing = xp.minimum(spacing, xp.abs(limits - saddle).min())
+    ends = saddle + xp.array([-1, 1]) * xp.where(wanted, SADDLE_SHARE * spacing, 0)
     f, slope = kde.height_and_slope(ends)
     link = Link(*ends, *f, *slope)
     return link, link.mass() - _mass_between(ends, kde)
@@ -156,18 +155,18 @@ def replace_tails(kde: Kde, limits: Array, cut: Array, longest: Array) -> tuple[
     """
     f, slope = kde.height_and_slope(limits)
     below = kde.cdf(limits)
-    mass = jnp.where(cut, jnp.stack([below[0], 1 - below[1]]), 0)
-    zero = jnp.zeros(2)
+    mass = xp.where(cut, xp.stack([below[0], 1 - below[1]]), 0)
+    zero = xp.zeros(2)
 
     def refit(_: Array, length: Array) -> Array:
         # The mean height changes little with the length, so this converges quickly.
         mean = Link(zero, length, zero, f, zero, slope).mean_height()
         # A side that cannot hold its own mass passes the rest to the other.
-        wanted = mass + jnp.maximum(mass - longest * mean, 0)[::-1]
-        return jnp.where(cut, jnp.minimum(wanted / (mean + 1e-300), longest), 0)
+        wanted = mass + xp.maximum(mass - longest * mean, 0)[::-1]
+        return xp.where(cut, xp.minimum(wanted / (mean + 1e-300), longest), 0)
 
     length = lax.fori_loop(0, _TAIL_ROUNDS, refit, zero)
-    ends = limits + jnp.array([-1, 1]) * length
+    ends = limits + xp.array([-1, 1]) * length
     left = Link(ends[0], limits[0], zero[0], f[0], zero[0], slope[0])
     right = Link(limits[1], ends[1], f[1], zero[0], slope[1], zero[0])
     links = _pair(left, right)

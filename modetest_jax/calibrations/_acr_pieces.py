@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from modetest_jax._arrays import Array
+from modetest_jax._runtime.namespace import xp
 
 _nodes, _weights = np.polynomial.legendre.leggauss(12)
 NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2
@@ -24,10 +25,10 @@ class Link(NamedTuple):
     stop_slope: Array
 
     def _decay_rates(self) -> tuple[Array, Array]:
-        run = 2 * (self.stop - self.start) / (jnp.abs(self.stop_height - self.start_height) + _TINY)
-        run = jnp.minimum(run, _LONGEST_RUN)
-        start = jnp.minimum(jnp.abs(self.start_slope) * run, _FASTEST_DECAY)
-        stop = jnp.minimum(jnp.abs(self.stop_slope) * run, _FASTEST_DECAY)
+        run = 2 * (self.stop - self.start) / (xp.abs(self.stop_height - self.start_height) + _TINY)
+        run = xp.minimum(run, _LONGEST_RUN)
+        start = xp.minimum(xp.abs(self.start_slope) * run, _FASTEST_DECAY)
+        stop = xp.minimum(xp.abs(self.stop_slope) * run, _FASTEST_DECAY)
         return start, stop
 
     def _between(self, shape: Array) -> Array:
@@ -35,10 +36,10 @@ class Link(NamedTuple):
         return self.start_height + rise * (1 + shape) / 2
 
     def pdf(self, x: Array) -> Array:
-        t = jnp.clip((x - self.start) / (self.stop - self.start + _TINY), 0, 1)
+        t = xp.clip((x - self.start) / (self.stop - self.start + _TINY), 0, 1)
         step = t * t * (3 - 2 * t)
         c0, c1 = self._decay_rates()
-        return self._between(step * jnp.exp(-c1 * (1 - t)) - (1 - step) * jnp.exp(-c0 * t))
+        return self._between(step * xp.exp(-c1 * (1 - t)) - (1 - step) * xp.exp(-c0 * t))
 
     def mean_height(self) -> Array:
         c0, c1 = self._decay_rates()
@@ -50,10 +51,10 @@ class Link(NamedTuple):
 
 def _decay_integral(c: Array) -> Array:
     """The integral of (1 - 3t² + 2t³) exp(-ct) over [0, 1]."""
-    s = 1 / jnp.maximum(c, SERIES_UNDER)
-    closed = s - 6 * s**3 + 12 * s**4 - jnp.exp(-c) * (6 * s**3 + 12 * s**4)
+    s = 1 / xp.maximum(c, SERIES_UNDER)
+    closed = s - 6 * s**3 + 12 * s**4 - xp.exp(-c) * (6 * s**3 + 12 * s**4)
     series = 1 / 2 - c * (3 / 20 - c * (1 / 30 - c * (1 / 168 - c * (1 / 1120 - c / 8640))))
-    return jnp.where(c < SERIES_UNDER, series, closed)
+    return xp.where(c < SERIES_UNDER, series, closed)
 
 
 class Cap(NamedTuple):
@@ -66,10 +67,10 @@ class Cap(NamedTuple):
     power: Array
 
     def _at(self, scaled: Array | np.ndarray | float) -> Array:
-        return jnp.exp(self.log_height + self.power * jnp.log1p(self.sign * scaled**2))
+        return xp.exp(self.log_height + self.power * xp.log1p(self.sign * scaled**2))
 
     def pdf(self, x: Array) -> Array:
-        return self._at(jnp.clip((x - self.centre) / self.width, -0.5, 0.5))
+        return self._at(xp.clip((x - self.centre) / self.width, -0.5, 0.5))
 
     def rim(self) -> tuple[Array, Array]:
         """The height and slope at the right end."""

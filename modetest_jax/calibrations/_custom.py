@@ -3,18 +3,15 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from modetest_jax._arguments import returned
-from modetest_jax._arrays import Floats, Indices, Seeds
+from modetest_jax._arrays import Array, Floats, Indices, Seeds
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, on_host, table_from_masses
+from modetest_jax._resampling.tables import Table, table_from_masses
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
-from modetest_jax._runtime.programs import Kernel, batched
+from modetest_jax._runtime.kernels import Kernel, batched, jax_only, returned
+from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import replaced
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._base import Calibration
 
@@ -25,39 +22,44 @@ _OUTERMOST_SHARE = 1e-9  # A quantile function may be infinite at 0 and 1.
 _ROUND_OFF = 1e-9  # Of the sample's range. A quantile function may fall by this much.
 
 
-def _tabulated(kernel: Kernel[Table[Array]], batch: Batch, **static: Hashable) -> Null:
+def _tabulated(kernel: Kernel[Table], batch: Batch, **static: Hashable) -> Null:
     fetch = rows_of(batch.in_data_units(batch.x))
-    chunk = chunk_rows(max(batch.width, _KNOTS))
-    knots, cdf = on_host(map_rows(kernel, fetch, batch.rows, chunk, **static))
+    width = max(batch.width, _KNOTS)
+    knots, cdf = map_rows(kernel, fetch, batch.rows, width, None, **static)
     return Null(Table((knots - batch.centre[:, None]) / batch.scale[:, None], cdf))
 
 
+@jax_only
 @batched
-def density_table_rows(x: Array, *, pdf: Function, margin: float, k: int) -> Table[Array]:
+def density_table_rows(x: Array, *, pdf: Function, margin: float, k: int) -> Table:
     # Half the knots follow the data, so that narrow clusters are resolved.
     beyond = margin * (x[-1] - x[0])
-    even = jnp.linspace(x[0] - beyond, x[-1] + beyond, _KNOTS // 2)
-    ranks = jnp.linspace(0, len(x) - 1, _KNOTS // 2)
-    knots = jnp.sort(jnp.concatenate([even, jnp.interp(ranks, jnp.arange(len(x)), x)]))
+    even = xp.linspace(x[0] - beyond, x[-1] + beyond, _KNOTS // 2)
+    ranks = xp.linspace(0, len(x) - 1, _KNOTS // 2)
+    knots = xp.sort(xp.concatenate([even, xp.interp(ranks, xp.arange(len(x)), x)]))
     heights = returned(pdf((knots[1:] + knots[:-1]) / 2, x, k), (_KNOTS - 1,), "density")
-    return table_from_masses(knots, jnp.where(heights >= 0, heights, jnp.nan) * jnp.diff(knots))
+    return table_from_masses(knots, xp.where(heights >= 0, heights, xp.nan) * xp.diff(knots))
 
 
+@jax_only
 @batched
-def quantile_table_rows(x: Array, *, quantile: Function, k: int) -> Table[Array]:
-    u = jnp.sin(jnp.linspace(0, np.pi / 2, _KNOTS)) ** 2  # Denser towards the tails.
-    inside = jnp.clip(u, _OUTERMOST_SHARE, 1 - _OUTERMOST_SHARE)
+def quantile_table_rows(x: Array, *, quantile: Function, k: int) -> Table:
+    u = xp.sin(xp.linspace(0, np.pi / 2, _KNOTS)) ** 2  # Denser towards the tails.
+    inside = xp.clip(u, _OUTERMOST_SHARE, 1 - _OUTERMOST_SHARE)
     knots = returned(quantile(inside, x, k), (_KNOTS,), "quantile function")
-    falls = jnp.diff(knots) < -_ROUND_OFF * (x[-1] - x[0])
-    return Table(jnp.where(falls.any(), jnp.nan, knots), u.at[-1].set(1))
+    falls = xp.diff(knots) < -_ROUND_OFF * (x[-1] - x[0])
+    return Table(xp.where(falls.any(), xp.nan, knots), replaced(u, -1, 1))
 
 
+@jax_only
 @batched
 def sampler_rows(
     x: Array, centre: Array, scale: Array, stream: Array, *, sample: Function, k: int
 ) -> Array:
-    halves = jnp.stack([stream >> 32, stream]).astype(jnp.uint32)
-    key = jax.random.wrap_key_data(halves, impl="threefry2x32")
+    import jax
+
+    halves = xp.stack([stream >> 32, stream]).astype(xp.uint32)
+    key = jax.random.wrap_key_data(jax.numpy.asarray(halves), impl="threefry2x32")
     return (returned(sample(key, centre + scale * x, k), x.shape, "sampler") - centre) / scale
 
 
@@ -106,8 +108,9 @@ class Sampler(Calibration):
         spoiled = np.zeros(len(batch.n), bool)
 
         def sampler(tests: Indices, streams: Seeds) -> Floats:
-            samples = batch.x[tests], batch.centre[tests], batch.scale[tests]
-            x = np.asarray(sampler_rows(*samples, streams, sample=self.sample, k=k))
+            fetch = rows_of(batch.x[tests], batch.centre[tests], batch.scale[tests], streams)
+            rows = np.arange(len(tests))
+            x = map_rows(sampler_rows, fetch, rows, batch.width, sample=self.sample, k=k)
             finite = np.isfinite(x).all(1)
             spoiled[tests[~finite]] = True
             return np.sort(np.where(finite[:, None], x, batch.x[tests]))

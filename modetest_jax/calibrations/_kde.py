@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from modetest_jax._arrays import Indices
+from modetest_jax._arrays import Array, Floats, Indices
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.batches import critical_bandwidths
-from modetest_jax._resampling.null import Null, Values
-from modetest_jax._resampling.tables import Table, from_zero, on_host, table_from_masses, table_size
+from modetest_jax._resampling.null import Null
+from modetest_jax._resampling.tables import Table, from_zero, table_from_masses, table_size
 from modetest_jax._runtime.chunks import map_refining, rows_of
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import Kernel, batched
+from modetest_jax._runtime.namespace import xp
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._base import Calibration
 
@@ -55,27 +55,30 @@ class KDE(Calibration):
         fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk", batch.period_over(h))
         table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
 
-        def inflate(x: Values, tests: Indices) -> Array:
-            return inflate_rows(x, batch.n[tests], h[tests])
+        def inflate(x: Floats, tests: Indices) -> Floats:
+            run = inflate_rows.on_numpy if isinstance(x, np.ndarray) else inflate_rows
+            return run(x, batch.n[tests, None], h[tests, None])
 
-        return Null(on_host(table), h, rescale=inflate if self.variance == "inflated" else None)
+        return Null(table, h, rescale=inflate if self.variance == "inflated" else None)
 
 
 @batched
 def kde_rows(
     z: Array, n: Array, h: Array, shrink: Array, period: Array | None, *, size: int
-) -> tuple[Table[Array], Array]:
+) -> tuple[Table, Array]:
     """The KDE of `h * z`, optionally shrunk about its mean to the sample's variance."""
     spectrum = sp.transform(z, direct.weights(z, n), sp.DENSITY_REACH, size, period=period)
     grid = sp.grid_density(spectrum, z)
     mean, sd = direct.mean_and_sd(z, n)
-    shrunk = mean + (grid.knots - mean) / jnp.hypot(1, 1 / sd)
-    knots = h * jnp.where(shrink, shrunk, grid.knots)
+    shrunk = mean + (grid.knots - mean) / xp.hypot(1, 1 / sd)
+    knots = h * xp.where(shrink, shrunk, grid.knots)
     table = table_from_masses(knots, grid.density[1:] + grid.density[:-1])
     return table, sp.resolves_density(spectrum)
 
 
-@batched
+@Kernel
 def inflate_rows(x: Array, n: Array, h: Array) -> Array:
-    mean, sd = direct.mean_and_sd(x, n)
-    return mean + (x - mean) * jnp.hypot(1, h / sd)
+    real = xp.arange(x.shape[1]) < n
+    mean = (real * x).sum(1, keepdims=True) / n
+    variance = (real * (x - mean) ** 2).sum(1, keepdims=True) / (n - 1)
+    return mean + (x - mean) * xp.sqrt(1 + h * h / variance)

@@ -9,15 +9,12 @@ Hall's families: below 1 it is heavier than the normal's, and above 1 lighter.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-
+from modetest_jax._arrays import Array
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, on_host, table_from_masses
+from modetest_jax._resampling.tables import Table, table_from_masses
 from modetest_jax._runtime.chunks import map_rows, rows_of
-from modetest_jax._runtime.devices import chunk_rows
-from modetest_jax._runtime.programs import batched
+from modetest_jax._runtime.kernels import batched, jax_only
+from modetest_jax._runtime.namespace import lax, xp
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._acr import ACR
 from modetest_jax.calibrations._acr_patches import Patches
@@ -43,8 +40,8 @@ class Parametric(Calibration):
         g, patches = ACR()._fit_with_patches(batch, k)
         assert g.table is not None
         fetch = rows_of(g.table, patches, g.bandwidth)
-        chunk = chunk_rows(_GRADIENT_MEMORY * g.table.cdf.shape[1])
-        return Null(on_host(map_rows(parametric_rows, fetch, batch.rows, chunk, k=k)), g.bandwidth)
+        width = _GRADIENT_MEMORY * g.table.cdf.shape[1]
+        return Null(map_rows(parametric_rows, fetch, batch.rows, width, k=k), g.bandwidth)
 
 
 class _Parameters(NamedTuple):
@@ -56,50 +53,52 @@ def _log_density(
     z: Array, centres: Array, log_heights: Array, last: Array, bends: Array, shapes: Array
 ) -> Array:
     """`bends` are |(log f)''| at the turning points, of which `last` is the last in use."""
-    cell = jnp.clip(jnp.sum(z[:, None] > centres, axis=1) - 1, 0, jnp.maximum(last - 1, 0))
-    after = jnp.minimum(cell + 1, last)
-    span = jnp.where(after > cell, centres[after] - centres[cell], 1)
+    cell = xp.clip(xp.sum(z[:, None] > centres, axis=1) - 1, 0, xp.maximum(last - 1, 0))
+    after = xp.minimum(cell + 1, last)
+    span = xp.where(after > cell, centres[after] - centres[cell], 1)
     rise = log_heights[after] - log_heights[cell]
-    u = jnp.clip((z - centres[cell]) / span, 0, 1)
-    a, b = (bends[end] * span**2 / (2 * jnp.abs(rise) + 1e-12) for end in (cell, after))
+    u = xp.clip((z - centres[cell]) / span, 0, 1)
+    a, b = (bends[end] * span**2 / (2 * xp.abs(rise) + 1e-12) for end in (cell, after))
     up = u * u * (a * (1 - u) + u)
     down = (1 - u) ** 2 * (b * u + 1 - u)
     inside = log_heights[cell] + rise * up / (up + down)
 
     left = z < centres[0]
-    end = jnp.where(left, 0, last)
-    shape = jnp.where(left, shapes[0], shapes[1])
-    growth = jnp.expm1(shape * jnp.log1p(bends[end] * (z - centres[end]) ** 2))
-    return jnp.where(left | (z >= centres[last]), log_heights[end] - growth / (2 * shape), inside)
+    end = xp.where(left, 0, last)
+    shape = xp.where(left, shapes[0], shapes[1])
+    growth = xp.expm1(shape * xp.log1p(bends[end] * (z - centres[end]) ** 2))
+    return xp.where(left | (z >= centres[last]), log_heights[end] - growth / (2 * shape), inside)
 
 
+@jax_only
 @batched
-def parametric_rows(g: Table[Array], patches: Patches, h: Array, *, k: int) -> Table[Array]:
+def parametric_rows(g: Table, patches: Patches, h: Array, *, k: int) -> Table:
     """The fitted member, on g's knots."""
+    import jax
     import optax
 
     z = g.knots / h
-    widths = jnp.minimum(jnp.diff(z), 1)  # A wider cell is a gap that the KDE leaves empty.
+    widths = xp.minimum(xp.diff(z), 1)  # A wider cell is a gap that the KDE leaves empty.
     slots = 2 * k - 1
     last = patches.n_turns - 1
-    used = jnp.arange(slots) <= last
-    centres = jnp.where(used, patches.turns.cap.centre[:slots], jnp.inf)
+    used = xp.arange(slots) <= last
+    centres = xp.where(used, patches.turns.cap.centre[:slots], xp.inf)
     log_heights = patches.turns.cap.log_height[:slots]
-    wanted = jnp.log(jnp.clip(jnp.abs(patches.turns.curvature[:slots]), _LEAST_BEND, _MOST_BEND))
-    in_tail = jnp.stack([z[1:] <= centres[0], z[:-1] >= centres[last]])
-    tail_masses = in_tail @ jnp.diff(g.cdf)
+    wanted = xp.log(xp.clip(xp.abs(patches.turns.curvature[:slots]), _LEAST_BEND, _MOST_BEND))
+    in_tail = xp.stack([z[1:] <= centres[0], z[:-1] >= centres[last]])
+    tail_masses = in_tail @ xp.diff(g.cdf)
 
     def cell_masses(parameters: _Parameters) -> Array:
-        shapes = _SHAPE_RANGE * jax.nn.sigmoid(parameters.shape_logits) + _LEAST_SHAPE
-        bends = jnp.exp(parameters.log_bends)
-        f = jnp.exp(_log_density(z, centres, log_heights, last, bends, shapes))
+        shapes = _SHAPE_RANGE * xp.asarray(jax.nn.sigmoid(parameters.shape_logits)) + _LEAST_SHAPE
+        bends = xp.exp(parameters.log_bends)
+        f = xp.exp(_log_density(z, centres, log_heights, last, bends, shapes))
         return widths * (f[1:] + f[:-1]) / 2
 
     def loss(parameters: _Parameters) -> Array:
         masses = cell_masses(parameters)
         # d = |f''| / f³ = bend / f², and normalising divides f by the total.
-        misfit = jnp.where(used, parameters.log_bends + 2 * jnp.log(masses.sum()) - wanted, 0)
-        return jnp.sum(misfit**2) + _SHAPE_WEIGHT * jnp.sum((in_tail @ masses - tail_masses) ** 2)
+        misfit = xp.where(used, parameters.log_bends + 2 * xp.log(masses.sum()) - wanted, 0)
+        return xp.sum(misfit**2) + _SHAPE_WEIGHT * xp.sum((in_tail @ masses - tail_masses) ** 2)
 
     schedule = optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS)
     optimiser = optax.adam(schedule, b2=_SECOND_MOMENT_DECAY)
@@ -109,6 +108,6 @@ def parametric_rows(g: Table[Array], patches: Patches, h: Array, *, k: int) -> T
         updates, memory = optimiser.update(jax.grad(loss)(parameters), memory)
         return optax.apply_updates(parameters, updates), memory
 
-    start = _Parameters(wanted, jnp.full(2, _NORMAL_LOGIT))
+    start = _Parameters(wanted, xp.full(2, _NORMAL_LOGIT))
     fitted, _ = lax.fori_loop(0, _STEPS, step, (start, optimiser.init(start)))
     return table_from_masses(g.knots, cell_masses(fitted))

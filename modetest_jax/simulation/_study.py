@@ -21,6 +21,8 @@ from modetest_jax._engine.methods import method_name
 from modetest_jax._engine.plan import Options, Plan, Stage, make_plan
 from modetest_jax._engine.progress import progress_bar
 from modetest_jax._engine.testing import BlockTest
+from modetest_jax._runtime import jobs
+from modetest_jax._runtime.devices import running
 from modetest_jax._samples.blocks import Source
 from modetest_jax.simulation._checkpoint import REVISION, Checkpoint, Settings, describe, digest
 from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
@@ -85,7 +87,8 @@ class _Cell:
             return np.stack([samples(at // group)[at % group] for at in positions.tolist()])
 
         source = Source((replications,), np.full(replications, n), read)
-        scores = gather(BlockTest(self.plan, self.stage), source).scores
+        with running(self.plan.backend, source.n_values * self.stage.stop):
+            scores = gather(BlockTest(self.plan, self.stage), source).scores
         enough = self.stage.enough or np.inf
         # A stopped test is known only to be above every level asked about.
         least = np.where(scores.exceedances >= enough, (enough + 1) / (self.stage.stop + 1), 0)
@@ -241,7 +244,8 @@ def _run(
         return client.submit(_Cell.pvalues, cells[number], pure=False)
 
     here = ((number, cells[number].pvalues()) for number in missing)
-    with progress_bar(progress, len(cells), "Simulating", "cell") as advance:
+    bar = progress_bar(progress, len(cells), "Simulating", "cell")
+    with jobs.using(), jobs.repeated(len(missing)), bar as advance:
         advance(len(results))
         for number, pvalues in here if client is None else on_cluster(client, submit, missing):
             results[number] = pvalues

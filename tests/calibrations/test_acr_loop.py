@@ -1,9 +1,10 @@
-"""The compiled fit of g, against the JAX one."""
+"""The compiled fit of g, against the kernel."""
 
 import numpy as np
 import pytest
 
 from modetest_jax._engine.plan import make_plan
+from modetest_jax._runtime.jobs import using
 from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.sources import as_source
 from modetest_jax.calibrations import ACR
@@ -24,4 +25,5 @@ def test_it_gives_the_same_tables_and_seldom_gives_up(n, g, rng):
     np.testing.assert_allclose(h[done], expected.bandwidth[done], rtol=1e-8)
     np.testing.assert_allclose(table.knots[done], expected.table.knots[done, :512], atol=1e-7)
     np.testing.assert_allclose(table.cdf[done], expected.table.cdf[done, :512], atol=2e-6)
-    np.testing.assert_allclose(g._fit(batch, 1).bandwidth, expected.bandwidth, rtol=1e-8)
+    with using("numba"):
+        np.testing.assert_allclose(g._fit(batch, 1).bandwidth, expected.bandwidth, rtol=1e-8)

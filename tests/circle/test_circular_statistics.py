@@ -15,7 +15,10 @@ def angles(rng, n):
     return (rng.choice(centres, n) + rng.normal(size=n) * 10 ** rng.uniform(1, 2.3)) % 360
 
 
-@pytest.mark.parametrize(("backend", "k"), [("numba", 1), ("numba", 2), ("numba", 3), ("jax", 2)])
+@pytest.mark.parametrize(
+    ("backend", "k"),
+    [*(("numpy", k) for k in (1, 2, 3)), ("numba", 1), ("numba", 2), ("numba", 3), ("jax", 2)],
+)
 def test_the_excess_mass_is_that_of_brute_force(backend, k, rng):
     samples = [angles(rng, n) for n in rng.integers(6, 25, 40)]
     samples += [angles(rng, 24).round(-1) for _ in range(10)]
@@ -56,8 +59,9 @@ def test_shortcuts_keep_each_resample_on_its_side(method, k, n, step, rng):
 def test_the_back_ends_agree(method, rng):
     x = rng.uniform(0, 360, 60)
     test = partial(mt.modetest, x, method=method, period=360, n_resamples=99, rng=0)
-    numba, jax = (test(backend=backend) for backend in oracles.BACKENDS)
-    assert jax.statistic == pytest.approx(numba.statistic) and jax.pvalue == numba.pvalue
+    first, *others = (test(backend=backend) for backend in oracles.BACKENDS)
+    for other in others:
+        assert other.statistic == pytest.approx(first.statistic) and other.pvalue == first.pvalue
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])

@@ -48,11 +48,12 @@ def test_units_order_and_layout_change_nothing(method, backend, rng):
 )
 def test_back_ends_agree_in_any_units(method, seed, n, scale, shift):
     x = np.random.default_rng(seed).standard_t(3, n)
-    a = mt.modetest(x, method=method, backend="numba", **QUICK)
-    b = mt.modetest((x[::-1] + shift) * scale, method=method, backend="jax", **QUICK)
+    a = mt.modetest(x, method=method, backend="numpy", **QUICK)
     unit = scale if method in ("silverman", "hall-york") else 1
-    assert b.statistic / unit == pytest.approx(a.statistic, rel=1e-6)
-    assert a.pvalue == b.pvalue
+    for backend in ("numba", "jax"):
+        b = mt.modetest((x[::-1] + shift) * scale, method=method, backend=backend, **QUICK)
+        assert b.statistic / unit == pytest.approx(a.statistic, rel=1e-6)
+        assert a.pvalue == b.pvalue
 
 
 @every_method

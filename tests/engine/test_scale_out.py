@@ -17,7 +17,7 @@ ON_DEVICES = """
 import json, jax, numpy as np
 jax.config.update("jax_num_cpu_devices", 3)
 import modetest_jax as mt
-from modetest_jax._runtime.programs import Kernel
+from modetest_jax._runtime.kernels import Kernel
 used, call = set(), Kernel.__call__
 def spy(self, *rows, **static):
     out = call(self, *rows, **static)

@@ -10,20 +10,20 @@ import modetest_jax as mt
 from modetest_jax._engine import selection
 from modetest_jax._excess_mass.numba import scoring
 from modetest_jax._resampling.rows import Resamples
-from modetest_jax._runtime.programs import Kernel
+from modetest_jax._runtime.kernels import Kernel
 
 pytestmark = pytest.mark.quick
 
 
 @pytest.fixture
 def kernel_calls(monkeypatch):
-    calls, call = Counter(), Kernel.__call__
+    calls, call = Counter(), Kernel.on_numpy
 
     def counted(kernel, *rows, **static):
         calls[kernel.function.__name__] += 1
         return call(kernel, *rows, **static)
 
-    monkeypatch.setattr(Kernel, "__call__", counted)
+    monkeypatch.setattr(Kernel, "on_numpy", counted)
     return calls
 
 

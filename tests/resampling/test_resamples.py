@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, stats
 
 import modetest_jax as mt
-from modetest_jax._excess_mass.backend import choose_backend
+from modetest_jax._excess_mass.backend import drawer
 from modetest_jax._resampling.streams import splitmix
-from modetest_jax._runtime.threads import in_parallel
+from modetest_jax._runtime.jobs import using
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.single import one_sample
 from modetest_jax.calibrations import ACR
@@ -18,9 +18,10 @@ pytestmark = pytest.mark.quick
 def test_resamples_follow_g(backend):
     x, support = mt.datasets.load("galaxies"), (15000, 30000)
     batch = one_sample(x, None, Cleaning.for_measure(1, "raise", support))
-    draw = choose_backend(backend).drawer(ACR()._fit(batch, 1).table, batch)
+    draw = drawer(ACR()._fit(batch, 1).table, batch)
     streams = splitmix(np.array([7], np.uint64), np.arange(500))
-    (rows,) = in_parallel(lambda s: np.asarray(draw(np.zeros(500, np.intp), s)), [streams])
+    with using(backend):
+        rows = np.asarray(draw(np.zeros(500, np.intp), streams))
     assert np.all(np.diff(rows) >= 0)
     g, grid = mt.null_density(x, support=support), np.linspace(-5e3, 5e4, 20_001)
     exact = integrate.cumulative_trapezoid(g.pdf(grid), grid, initial=0)

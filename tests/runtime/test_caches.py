@@ -5,12 +5,18 @@ import oracles
 
 import modetest_jax as mt
 
+KERNEL = """
+import modetest_jax as mt
+from modetest_jax._runtime.jobs import using
+with using("jax"):
+    print(mt.count_modes([0, 1, 5], 1))
+"""
+
 
 def test_the_cache_is_used_and_survives_damage(tmp_path):
-    code = "import modetest_jax as mt; print(mt.count_modes([0, 1, 5], 1))"
 
     def run(cache):
-        assert oracles.run_python("-c", code, env={"MODETEST_JAX_CACHE": str(cache)}) == "2\n"
+        assert oracles.run_python("-c", KERNEL, env={"MODETEST_JAX_CACHE": str(cache)}) == "2\n"
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/count_modes-*")}
 
     first = run(tmp_path)
@@ -25,10 +31,12 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
 
 LOOP = """
 import numpy as np
+from modetest_jax._runtime.jobs import using
 from modetest_jax._taut_string import batches as m
 x = np.array([[0, 1, 2, 10, 11, 12.0]])
-print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item())
-print(len(m._valleys.dispatcher.stats.cache_hits))
+with using("numba"):
+    print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item())
+print(len(m.measure_valleys.dispatcher.stats.cache_hits))
 """
 
 
@@ -52,14 +60,13 @@ def test_a_loop_follows_what_it_calls_and_survives_any_cache(tmp_path):
 
 
 def test_jaxs_own_cache_and_settings_spoil_nothing(tmp_path):
-    code = "import modetest_jax as mt; print(mt.count_modes([0, 1, 5], 1))"
     ours = {"MODETEST_JAX_CACHE": str(tmp_path / "ours")}
     theirs = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
-    oracles.run_python("-c", code, env=ours | theirs)
+    oracles.run_python("-c", KERNEL, env=ours | theirs)
     shutil.rmtree(tmp_path / "ours")
     for env in (theirs, {}, {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}):
-        assert oracles.run_python("-c", code, env=ours | env) == "2\n"
+        assert oracles.run_python("-c", KERNEL, env=ours | env) == "2\n"
     assert len(list(tmp_path.glob("ours/*/count_modes-*"))) == 2

@@ -14,9 +14,12 @@ import pytest
 import modetest_jax as mt
 from modetest_jax._cli import commands, gpu_check
 from modetest_jax._cli.main import main
-from modetest_jax._excess_mass.jax import runs
-from modetest_jax._runtime import devices, primitives
-from modetest_jax._runtime.programs import Kernel
+from modetest_jax._excess_mass import runs
+from modetest_jax._excess_mass.draws import draw_rows
+from modetest_jax._excess_mass.jax.basins import weighted_rows
+from modetest_jax._excess_mass.jax.search import excess_mass_rows
+from modetest_jax._runtime import devices, jobs, primitives
+from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.threads import in_parallel
 from modetest_jax.calibrations import Density, Quantile, Sampler
 
@@ -39,11 +42,16 @@ def programs():
     def record(kernel, *rows, **static):
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), rows)
         calls[kernel, jax.tree.structure(rows), static.get("coarse", False)] = shapes, static
-        return call(kernel, *rows, **static)
+        if kernel.needs_jax or kernel in (draw_rows, excess_mass_rows, weighted_rows):
+            return call(kernel, *rows, **static)
+        # NumPy gives the next kernel its arguments, with no wait for a compiler.
+        return kernel.on_numpy(
+            *rows, **static | {"coarse": False} if "coarse" in static else static
+        )
 
     x, large = np.split(np.random.default_rng(0).normal(size=40_050), [50])
     test = partial(mt.modetest, x, backend="jax", n_resamples=9, rng=0)
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, jobs.using("jax"):
         patch.setattr(Kernel, "__call__", record)
         for method in ("acr", "HY", "FM", "CH", "adaptive", "robust"):
             test(method=method)
@@ -135,10 +143,13 @@ def test_work_goes_to_the_cpu_where_a_device_cannot_serve(monkeypatch, rng):
     for platform in ("tpu", "METAL"):
         pretend(monkeypatch, platform)
         assert not devices.on_accelerator()
-        assert np.array_equal(mt.modetest(x, rng=0).pvalue, expected)
+        assert np.array_equal(mt.modetest(x, rng=0, backend="jax").pvalue, expected)
     pretend(monkeypatch, "gpu")
     assert devices.on_accelerator()
     assert np.array_equal(mt.modetest(x, rng=0).pvalue, expected)  # Too small to gain.
+    for values, pays in (10**6, False), (10**9, True):
+        with devices.running("auto", values):
+            assert devices.on_accelerator() == pays
     with jax.default_device(jax.devices("cpu")[0]):
         assert not any(in_parallel(lambda _: devices.on_accelerator(), range(4)))
 
@@ -151,7 +162,7 @@ def test_blocks_of_gaps_give_the_runs_of_one_sweep(size, depth, circular, rng, m
     levels = np.geomspace(0.2, 5, 16)
     monkeypatch.setattr(runs, "_MOST_UNROLLED", 1)
     with jax.enable_x64(True):
-        plain = runs.best_runs(gaps, counts, levels, depth, circular)
+        plain = runs.best_runs(gaps, counts, levels, depth, circular, depth)
         by_blocks = jax.jit(partial(runs._by_blocks, depth=depth, circular=circular))(
             gaps, counts, levels
         )
@@ -178,7 +189,7 @@ def test_the_gpu_check_compares_and_needs_a_gpu(rng, monkeypatch, capsys):
     def faulty(backend="auto"):
         return test(method="dip" if backend == "jax" else "acr")
 
-    monkeypatch.setattr(commands, "on_accelerator", lambda: True)
+    monkeypatch.setattr(commands, "has_accelerator", lambda: True)
     monkeypatch.setattr(gpu_check, "cases", lambda _: [("sound", test), ("faulty", faulty)])
     assert main(["check-gpu"])
     out, err = capsys.readouterr()

@@ -17,33 +17,20 @@ from modetest_jax._interrupts import keeping_interrupts
 FORK = """
 import multiprocessing, numpy as np, modetest_jax as mt
 x = np.random.default_rng(0).normal(size=50)
-def attempt(function):
+def attempt(backend):
     try:
-        return function(x)
+        return mt.modetest(x, rng=0, backend=backend).pvalue
     except RuntimeError as error:
         return error
-dip = mt.modetest(x, method="dip").statistic
+parent = attempt("jax")
 with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(dip, *pool.map_async(attempt, [mt.dip, mt.modetest]).get(200), sep="\\n")
-"""
-
-ABANDONED = """
-import atexit, os, time
-from modetest_jax._excess_mass.numba import scoring
-from modetest_jax._runtime.warm_up import in_background
-atexit.register(lambda: print(len(scoring._scores.dispatcher.signatures)))
-in_background(scoring.warm_up)
-time.sleep(0.5)
+    print(parent, *pool.map_async(attempt, ["auto", "numba", "jax"]).get(200), sep="\\n")
 """
 
 
 def test_a_forked_child_works_or_names_spawn():
-    parent, child, error = oracles.run_python("-c", FORK).splitlines()
-    assert parent == child and "spawn" in error
-
-
-def test_an_exit_does_not_wait_for_the_warm_up(tmp_path):
-    assert oracles.run_python("-c", ABANDONED, env={"NUMBA_CACHE_DIR": str(tmp_path)}) == "0\n"
+    parent, *children, error = oracles.run_python("-c", FORK).splitlines()
+    assert children == [parent, parent] and "spawn" in error
 
 
 @pytest.mark.parametrize("goes_on", [False, True])
@@ -78,6 +65,7 @@ def strict_settings():
         yield
 
 
+@pytest.mark.backend("numba")
 def test_strict_settings_change_nothing(rng, monkeypatch):
     monkeypatch.setenv("MODETEST_JAX_THREADS", "1")  # The settings above are this thread's.
     x, key = jnp.asarray(oracles.two_clusters(rng, 50, 6)), jax.random.key(0)

@@ -114,10 +114,11 @@ def test_back_ends_agree_on_cells(method, rng):
     z = oracles.two_clusters(rng, 60, 2.5)
     samples = [z.round(1), np.log(to(0.3, z) + 4)]
     options = {"method": method, "n_resamples": 99, "rng": 0}
-    a, b = (mt.modetest(samples, backend=name, **options) for name in oracles.BACKENDS)
     full = mt.modetest(samples, keep_null=True, **options)
-    assert a.pvalue.tolist() == b.pvalue.tolist() == full.pvalue.tolist()
-    np.testing.assert_allclose(a.statistic, b.statistic, rtol=1e-6)
+    for backend in oracles.BACKENDS:
+        found = mt.modetest(samples, backend=backend, **options)
+        assert found.pvalue.tolist() == full.pvalue.tolist()
+        np.testing.assert_allclose(found.statistic, full.statistic, rtol=1e-6)
 
 
 def test_resamples_of_counts_and_of_values_have_one_law(rng):

@@ -7,7 +7,7 @@ from scipy import optimize
 
 import modetest_jax as mt
 from modetest_jax._taut_string.basins import measure_valley
-from modetest_jax._taut_string.string import new_string, pull, pull_to_modes
+from modetest_jax._taut_string.string import new_string, pull_to_modes
 
 pytestmark = pytest.mark.quick
 
@@ -23,7 +23,7 @@ def count_peaks(heights):
 def test_the_string_is_the_smoothest_path_in_the_tube(seed, radius):
     x = np.sort(oracles.two_clusters(np.random.default_rng(seed), 30))
     string = new_string(30)
-    size = pull(x, radius, string)
+    size, _ = pull_to_modes(x, len(x), radius, -np.inf, np.inf, string)
     knots, sides = string.knots[:size], string.sides[:size]
     found = np.interp(x, x[knots], knots + radius * sides)
 

@@ -131,17 +131,17 @@ class TestedResult(Result):
     def robust_pvalue(self) -> float:
         """The robust test's p-value at the last k that ACR rejected for one sample, or NaN.
 
-        That test runs when this is first read, or the result is first printed.
+        Unless the printout quotes it, that test runs when this is first read.
         """
         return np.nan if self._second_opinion is None else self._second_opinion.pvalue
 
     def _dissent(self) -> list[str]:
         opinion = self._second_opinion
-        if opinion is None or not opinion.dissents:
+        if opinion is None or opinion.dissent is None:
             return []
         return [
             f"The robust test does not reject {plural(opinion.plan.k, 'mode')} "
-            f"(p = {opinion.pvalue:.3g}), so a flat stretch may be the cause."
+            f"(p = {opinion.dissent:.3g}), so a flat stretch may be the cause."
         ]
 
     def _notes(self) -> list[str]:

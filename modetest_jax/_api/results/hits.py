@@ -16,6 +16,7 @@ from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan
 from modetest_jax._engine.progress import ignore, progress_bar
 from modetest_jax._engine.splitting import Splitting
 from modetest_jax._places.placement import check_placement
+from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
 from modetest_jax._samples.blocks import Source
 from modetest_jax._tidy import Row, Table
@@ -71,7 +72,8 @@ class Screened:
         task = BlockHits(self.plan, splitting, most, check_placement(placement))
 
         out = zeros_like(task(self.source.block(hits[:0]), ignore), len(hits))
-        with progress_bar(progress, len(hits), "Locating", "hit") as advance:
+        job = running(self.plan.backend, self.source.lengths[hits].sum() * splitting.stage.stop)
+        with job, progress_bar(progress, len(hits), "Locating", "hit") as advance:
             for rows, part in map_blocks(lambda _: task, self.source, hits):
                 put_rows(out, np.searchsorted(hits, rows), part)
                 advance(len(rows))

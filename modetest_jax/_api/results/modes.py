@@ -1,6 +1,6 @@
 """The results of `locate_modes` and `select_modes`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -205,8 +205,8 @@ def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion |
     if block is None or len(rejected) == 0:
         return None
     bound = float(selected.bounds[0, rejected[-1]])
-    opinion = SecondOpinion.on(block, task.plans[rejected[-1]], task.stage.stop, task.alpha, bound)
-    return opinion and replace(opinion, known=int(selected.by_splitting.robust[0]))
+    plan, n_modes = task.plans[rejected[-1]], int(selected.by_splitting.robust[0])
+    return SecondOpinion.on(block, plan, task.stage.stop, task.alpha, bound, n_modes)
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:

@@ -6,12 +6,11 @@ spans at the new levels, and keeps the parts where D may still be higher.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from modetest_jax._excess_mass.jax.sweep import (
+from modetest_jax._arrays import Array
+from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, TOLERANCE
+from modetest_jax._excess_mass.sweep import (
     Gaps,
     Node,
     bound_between,
@@ -19,11 +18,12 @@ from modetest_jax._excess_mass.jax.sweep import (
     levels_from_peak,
     nodes_at,
 )
-from modetest_jax._excess_mass.jax.thinning import thin
-from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, TOLERANCE
+from modetest_jax._excess_mass.thinning import thin
 from modetest_jax._runtime.devices import LANES
-from modetest_jax._runtime.programs import batched
-from modetest_jax._runtime.records import take_rows
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import replaced
+from modetest_jax._runtime.records import map_fields, take_rows
 
 _FLOAT32_ROUNDS = 3  # What is undecided by then is a close call, and is redone in float64.
 # Each addition errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
@@ -59,14 +59,14 @@ class _Shares(NamedTuple):
 
 
 def _share_lanes(count: Array) -> _Shares:
-    lane = jnp.arange(LANES)
+    lane = xp.arange(LANES)
     span = lane * count // LANES
     same = span[:, None] == span
-    return _Shares(span, jnp.sum(same & (lane < lane[:, None]), axis=1), same.sum(1))
+    return _Shares(span, xp.sum(same & (lane < lane[:, None]), axis=1), same.sum(1))
 
 
 def _interleave(first: Array, second: Array) -> Array:
-    return jnp.stack([first, second], 1).ravel()
+    return xp.stack([first, second], 1).ravel()
 
 
 def _cut(spans: _Spans, new: Node) -> tuple[Node, Node, Array]:
@@ -77,21 +77,21 @@ def _cut(spans: _Spans, new: Node) -> tuple[Node, Node, Array]:
     span, rank, lanes = _share_lanes(spans.n_open)
 
     def previous(of_span: Array, of_lane: Array) -> Array:
-        return jnp.where(rank == 0, of_span[span], jnp.roll(of_lane, 1))
+        return xp.where(rank == 0, of_span[span], xp.roll(of_lane, 1))
 
-    left = jax.tree.map(_interleave, jax.tree.map(previous, spans.left, new), new)
-    right = jax.tree.map(_interleave, new, take_rows(spans.right, span))
-    exists = _interleave(jnp.ones(LANES, bool), rank == lanes - 1)
+    left = map_fields(_interleave, map_fields(previous, spans.left, new), new)
+    right = map_fields(_interleave, new, take_rows(spans.right, span))
+    exists = _interleave(xp.ones(LANES, bool), rank == lanes - 1)
     return left, right, exists & (right.level > left.level)
 
 
 def _keep(left: Node, right: Node, alive: Array) -> _Spans:
     """Parts that do not fit are joined into the last, as a bound holds for any two levels."""
-    order = jnp.cumsum(alive)
-    wanted = jnp.arange(LANES)[:, None] + 1
-    kept = jnp.minimum(jnp.sum(order < wanted, axis=1), 2 * LANES - 1)
-    through_last = kept.at[-1].set(jnp.argmax(order == order[-1]))
-    count = jnp.minimum(order[-1], LANES)
+    order = xp.cumsum(alive)
+    wanted = xp.arange(LANES)[:, None] + 1
+    kept = xp.minimum(xp.sum(order < wanted, axis=1), 2 * LANES - 1)
+    through_last = replaced(kept, -1, xp.argmax(order == order[-1]))
+    count = xp.minimum(order[-1], LANES)
     return _Spans(take_rows(left, kept), take_rows(right, through_last), count)
 
 
@@ -100,11 +100,11 @@ def _next_levels(spans: _Spans, k: int) -> Array:
     span, rank, lanes = _share_lanes(spans.n_open)
     crossing = bound_between(spans.left, spans.right, k).level[span]
     low = spans.left.level[span]
-    high = jnp.minimum(spans.right.level[span], FARTHEST_LEVEL * crossing)
+    high = xp.minimum(spans.right.level[span], FARTHEST_LEVEL * crossing)
     middle = lanes // 2
     down = ((middle - rank) / (middle + 1)).astype(low.dtype)
     up = ((rank - middle) / (lanes - middle)).astype(low.dtype)
-    return jnp.where(
+    return xp.where(
         rank <= middle, crossing - (crossing - low) * down, crossing + (high - crossing) * up
     )
 
@@ -128,7 +128,7 @@ def maximise(
     share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
     gaps, fits = thin(x, n, threshold, room) if room else (Gaps.between(x, n), True)
     found = maximise_gains(gaps.closed(circular).astype(dtype), levels, k, threshold, coarse, share)
-    return found._replace(value=jnp.where(fits, found.value, jnp.nan))
+    return found._replace(value=xp.where(fits, found.value, xp.nan))
 
 
 def maximise_gains(
@@ -148,14 +148,14 @@ def maximise_gains(
     def refine(state: _Search) -> _Search:
         new = nodes_at(gaps, state.levels, k)
         values = new.more - new.fewer
-        top = jnp.argmax(values)
+        top = xp.argmax(values)
         higher = values[top] > state.best.value
         best = Maximum(
-            jnp.where(higher, values[top], state.best.value),
-            jnp.where(higher, state.levels[top], state.best.level),
+            xp.where(higher, values[top], state.best.value),
+            xp.where(higher, state.levels[top], state.best.level),
         )
         exceeds = (values - rounding * (new.more + 2) >= threshold).any()
-        floor = jnp.where(jnp.isnan(threshold), best.value + tolerance, threshold - tolerance)
+        floor = xp.where(xp.isnan(threshold), best.value + tolerance, threshold - tolerance)
 
         left, right, exists = _cut(state.spans, new)
         bound = bound_between(left, right, k)
@@ -164,16 +164,16 @@ def maximise_gains(
         done = exceeds | (spans.n_open == 0)
         return _Search(spans, _next_levels(spans, k), best, done, state.rounds + 1)
 
-    zero = jax.tree.map(lambda field: jnp.full(LANES, field), level_zero(gaps))
+    zero = map_fields(lambda field: xp.full(LANES, field), level_zero(gaps))
     first = _Search(
-        spans=_Spans(zero, zero, jnp.ones((), int)),
+        spans=_Spans(zero, zero, xp.ones((), int)),
         levels=first_levels,
         best=Maximum(zero.level[0], zero.level[0]),
-        done=jnp.array(False),
-        rounds=jnp.zeros((), int),
+        done=xp.array(False),
+        rounds=xp.zeros((), int),
     )
     last = lax.while_loop(lambda state: ~state.done & (state.rounds < most_rounds), refine, first)
-    return last.best._replace(value=jnp.where(last.done, last.best.value, jnp.nan))
+    return last.best._replace(value=xp.where(last.done, last.best.value, xp.nan))
 
 
 @batched

@@ -14,7 +14,6 @@ from modetest_jax._resampling.rows import Resamples, Rows
 from modetest_jax._resampling.tables import Table
 from modetest_jax._runtime.records import concatenate
 from modetest_jax._runtime.threads import map_pieces
-from modetest_jax._runtime.warm_up import in_background
 from modetest_jax._samples.batch import Batch
 
 _WIDEST_PIECE = 2**16  # Resamples are not written out, so a piece of long ones can hold several.
@@ -71,9 +70,6 @@ def _scores(
 class _Cells(CellMeasure):
     """Values are binned inside the main loop. Counts, and several basins, go the general way."""
 
-    def warm_up(self) -> None:
-        in_background(scoring.warm_up)
-
     def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
         if rows.batch.counts is not None:
             return super().excess_mass(rows, k, at, on_grid)
@@ -89,17 +85,11 @@ class _Cells(CellMeasure):
 
 @dataclass(frozen=True)
 class NumbaBackend:
-    speed: int = 4
-
     @property
     def of_cells(self) -> CellMeasure:
-        return _Cells(NumbaCells(), self.speed)
+        return _Cells(NumbaCells())
 
-    def warm_up(self) -> None:
-        """On the first run ever, Numba compiles while XLA compiles the calibration."""
-        in_background(scoring.warm_up)
-
-    def drawer(self, table: Table[Floats], batch: Batch) -> Draw:
+    def drawer(self, table: Table, batch: Batch) -> Draw:
         def draw(tests: Indices, streams: Seeds) -> Floats:
             return loops.resamples(table.knots, table.cdf, batch.n, tests, streams, batch.width)
 

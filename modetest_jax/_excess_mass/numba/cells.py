@@ -12,7 +12,6 @@ from modetest_jax._excess_mass.cells import CellRows
 from modetest_jax._excess_mass.numba.grouping import bin_row
 from modetest_jax._excess_mass.numba.maxima import Work, maximum_of_cells, new_work
 from modetest_jax._excess_mass.numba.sweep import close_turn, sweep
-from modetest_jax._resampling.null import Values
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.records import concatenate
@@ -31,7 +30,7 @@ class NumbaCells:
     def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
         return concatenate(map_pieces(lambda piece: task(rows[piece]), len(rows), width))
 
-    def bin(self, x: Values, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
+    def bin(self, x: Floats, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
         table, used = np.empty((3, len(x), 2 * x.shape[1])), np.empty_like(n)
         _bin(np.require(x, requirements=("C", "W")), n, *ruler, tests, table, used)
         longest = used.max()
@@ -41,7 +40,7 @@ class NumbaCells:
 
     def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
         out = np.empty(len(cells.used))
-        _maxima(*_on_host(cells), threshold, _work_for(cells, k), out)
+        cell_maxima(*_on_host(cells), threshold, _work_for(cells, k), out)
         return out
 
     def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
@@ -76,7 +75,7 @@ def _take_cells(counts: Floats, widths: Floats, size: int, work: Work) -> None:
 
 
 @compiled
-def _maxima(
+def cell_maxima(
     counts: Floats,
     widths: Floats,
     used: Indices,

@@ -1,4 +1,4 @@
-"""Sorted resamples from a quantile table; `jax/draws.py` is its twin."""
+"""Sorted resamples from a quantile table; `_excess_mass/draws.py` is its twin."""
 
 from typing import NamedTuple
 

@@ -28,12 +28,14 @@ def resamples(
 ) -> Floats:
     """Sorted resamples, each padded to `width` with its largest value."""
     out = np.empty((len(tests), width))
-    _draw_rows(knots, cdf, n, tests, streams, new_space(width, cdf), np.empty(width + LANES), out)
+    draw_resamples(
+        knots, cdf, n, tests, streams, new_space(width, cdf), np.empty(width + LANES), out
+    )
     return out
 
 
 @compiled
-def _draw_rows(
+def draw_resamples(
     knots: Floats,
     cdf: Floats,
     n: Indices,
@@ -96,12 +98,12 @@ def differences(x: Floats, n: Indices, k: int, levels: Floats, circular: bool = 
     """What interval k + 1 adds at each row's own `LANES` levels."""
     out = np.empty((len(x), LANES))
     counts, gaps = np.ones((2, x.shape[1]))
-    _differences(x, n, levels, circular, counts, gaps, new_table(k), out)
+    differences_at(x, n, levels, circular, counts, gaps, new_table(k), out)
     return out
 
 
 @compiled
-def _differences(
+def differences_at(
     x: Floats,
     n: Indices,
     levels: Floats,

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.numba.points import edges_of_cells, once_around
-from modetest_jax._excess_mass.numba.search import Hills, maximum, new_hills
+from modetest_jax._excess_mass.levels import USUAL_D
 from modetest_jax._excess_mass.numba.sweep import new_table
 from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, Marks, new_marks, thin
+from modetest_jax._excess_mass.points import edges_of_cells, once_around
+from modetest_jax._excess_mass.string_search import Hills, maximum, new_hills
 from modetest_jax._runtime.loops import inner
 from modetest_jax._taut_string.funnel import COUNT, Tube, new_tube
-
-_USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 
 
 class Work(NamedTuple):
@@ -47,7 +46,7 @@ def maximum_of_values(
     """
     exact, points = math.isnan(high), work.tube.points
     cell, length = (1.0, 1 / unit) if unit > 0 else (0.0, 1.0)
-    least = _USUAL_D * math.sqrt(n) if exact else low
+    least = USUAL_D * math.sqrt(n) if exact else low
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, unit > 0, work.marks, points)

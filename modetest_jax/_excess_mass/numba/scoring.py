@@ -73,12 +73,12 @@ def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAM
     padded = np.empty(longest + 2 * MARGIN)
     padded[:MARGIN] = np.nan
     space, work = new_space(longest, tests.cdf), new_work(longest, tests.k, tests.circular)
-    _scores(tests, which, streams, at, space, work, padded, out)
+    score_rows(tests, which, streams, at, space, work, padded, out)
     return out
 
 
 @compiled
-def _scores(
+def score_rows(
     tests: Tests,
     which: Indices,
     streams: Seeds,
@@ -185,9 +185,3 @@ def _at_low_levels(
         size = close_turn(work.counts, work.gaps, size, own)
     added = sweep(work.counts, work.gaps, size, load(levels, 0), work.circular, work.table) + own
     return largest(added * load(gains, 0))
-
-
-def warm_up() -> None:
-    scores(
-        Tests(np.array([4]), 1, np.linspace(0, 1, 4)[None].copy()), np.zeros(1, np.intp), np.ones(1)
-    )

@@ -1,4 +1,4 @@
-"""One pass of the excess-mass recurrence, at 16 levels at once; `jax/sweep.py` is its twin."""
+"""One pass of the excess-mass recurrence, at 16 levels at once: the twin of `../sweep.py`."""
 
 import numpy as np
 

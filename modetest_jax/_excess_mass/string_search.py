@@ -13,7 +13,7 @@ import numpy as np
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import TOLERANCE
 from modetest_jax._runtime.loops import inner
-from modetest_jax._taut_string.funnel import COUNT, PLACE, SIDE, Tube, tighten
+from modetest_jax._taut_string.funnel import COUNT, PLACE, SIDE, Tube, keep_knots, tighten
 
 # A hill is a step of the string that is steeper than both its neighbours, with the valley before
 # it. Its row has the count, width and slope of each.
@@ -108,7 +108,7 @@ def maximum(
     It is 0 under `low`. The points are used up. A step has the width `cell` if it has none
     by their places, as befalls a cell that is some 10^16 widths from the rest.
     """
-    points, knots, _ = tube
+    points = tube.points
     total = points[COUNT, size - 1] - points[COUNT, 0]
     tolerance = TOLERANCE * (total + 1)
     best, too_wide = 0.0, total
@@ -122,10 +122,7 @@ def maximum(
             best = max(width, _proved(hills.steps, found, k, level))
             if best >= high:
                 return best
-            size = bends
-            for knot in range(size):
-                for field in range(len(points)):
-                    points[field, knot] = points[field, knots[knot]]
+            size = keep_knots(tube, bends)
         elif just_past:
             return best
         else:

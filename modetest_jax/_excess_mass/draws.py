@@ -1,0 +1,46 @@
+"""Sorted resamples from quantile tables.
+
+Normalised sums of exponentials are sorted uniforms, so nothing is ever sorted.
+"""
+
+import numpy as np
+
+from modetest_jax._arrays import Array
+from modetest_jax._resampling.streams import UNDER_ONE, WORD_MASK, WORD_SCALE, splitmix
+from modetest_jax._resampling.tables import Table
+from modetest_jax._runtime.kernels import Kernel
+from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import (
+    search_sorted,
+    vmap,
+)
+
+
+def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
+    """`n` sorted uniforms, padded to `width` with the largest; or a row of them for each stream."""
+    n = n[..., None]
+    bits = splitmix(stream[..., None], xp.arange(width // 2 + 1))
+    halves = xp.stack([bits, bits >> np.uint64(32)], axis=-1) & np.uint64(WORD_MASK)
+    words = halves.astype(xp.int32).reshape(*stream.shape, -1)
+    spacings = -xp.log((words.astype(xp.float32) + 0.5) * WORD_SCALE)
+    totals = xp.cumsum(spacings[..., :width].astype(xp.float64), axis=-1)
+    last = xp.take_along_axis(totals, n - 1, -1)
+    scale = UNDER_ONE / (last + xp.take_along_axis(spacings, n, -1) + 1e-30)
+    return xp.where(xp.arange(width) < n, totals, last) * scale
+
+
+@Kernel
+def draw_rows(tables: Table, n: Array, tests: Array, streams: Array, *, width: int) -> Array:
+    """One resample for each (test, stream): (rows, width).
+
+    `tables` and `n` have a row for each test and are shared, so that they can stay on the device.
+    """
+
+    def one(test: Array, stream: Array) -> Array:
+        knots, cdf = tables.knots[test], tables.cdf[test]
+        u = sorted_uniforms(stream, n[test], width)
+        cell = search_sorted(cdf, u, side="right") - 1
+        share = (u - cdf[cell]) / (cdf[cell + 1] - cdf[cell])
+        return knots[cell] + share * (knots[cell + 1] - knots[cell])
+
+    return vmap(one)(tests, streams)
