@@ -35,7 +35,7 @@ from timing import RESULTS, save
 
 import modetest_jax as mt
 from modetest_jax._cli import gpu_check
-from modetest_jax._engine import blocks
+from modetest_jax._engine import gathering
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._runtime import chunks, devices, jobs, programs
 from modetest_jax._runtime.kernels import Kernel
@@ -206,14 +206,14 @@ def stand_in():
     devices._MOST_DEVICE_ROWS //= args.shrink
     if args.shrink > 1:
         devices._SIZES = 1
-    blocks.BLOCK_VALUES //= args.shrink
-    blocks.BLOCK_ROWS //= args.shrink
-    blocks._FEWEST_ROWS //= args.shrink
+    gathering.BLOCK_VALUES //= args.shrink
+    gathering.BLOCK_ROWS //= args.shrink
+    gathering._FEWEST_ROWS //= args.shrink
     jax.config.update("jax_default_device", STAND_IN)
     jax.lax.while_loop = loops.while_loop = counted_loop
     jax.device_put, Kernel.__call__ = counted_put, counted_call
     mt.screen, mt.select_modes  # noqa: B018  # Loads the modules that are patched below.
-    import modetest_jax._excess_mass.jax.backend  # noqa: F401
+    import modetest_jax._excess_mass.jax.jax_backend  # noqa: F401
 
     plain = chunks.in_chunks
     for name, module in list(sys.modules.items()):

@@ -10,6 +10,7 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import diptest
 import numpy as np
@@ -57,6 +58,9 @@ def speeds(rng):
         _, ours, _, ratio = against(*pair, 21 if method == "dip" else 7)
         row = {"seconds": ours, "table_loops": ratio, "of_bootstrap": ours / bootstrap_seconds(x)}
         yield method, row
+    with mock.patch("modetest_jax.calibrations._acr._WIDEST_FOR_LOOP", 0):
+        _, _, _, ratio = against(partial(screen, x), partial(table_loop, x), 3)
+    yield "acr, with g fitted by JAX and not by its loop", {"table_loops": ratio}
     for digits in (0, 1, 2):
         ratio = against(partial(screen, x.round(digits)), partial(screen, x), 5)[3]
         yield f"acr, rounded to {10**-digits}", {"of_unrounded": ratio}

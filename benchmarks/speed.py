@@ -177,9 +177,9 @@ def kernel():
     """The stages of one resample on one core."""
     import numba
 
-    from modetest_jax._excess_mass.numba import loops, scoring
-    from modetest_jax._excess_mass.numba.maxima import new_work
-    from modetest_jax._excess_mass.numba.thinning import MARGIN, thin
+    from modetest_jax._excess_mass.numba import scoring, written_out
+    from modetest_jax._excess_mass.numba.maxima import new_search_buffers
+    from modetest_jax._excess_mass.numba.vector_thinning import MARGIN, thin
     from modetest_jax._excess_mass.string_search import maximum
     from modetest_jax._runtime.loops import register_inner_functions
 
@@ -201,12 +201,14 @@ def kernel():
         x, lengths, tests = normals(n), np.array([n]), np.zeros(calls, np.intp)
         observed = mt.excess_mass(x, k)
         table = [np.array([part]) for part in mt.null_density(x, k)._table]
-        rows = loops.resamples(*table, lengths, tests, streams, n)
+        rows = written_out.resamples(*table, lengths, tests, streams, n)
         rows = np.pad(rows, [(0, 0), (MARGIN, MARGIN)], constant_values=np.nan)
         whole = scoring.Tests(lengths, k, *table, True), tests, np.full(calls, observed), streams
         runs = [partial(scoring.scores, *whole)]
         for search in False, True:
-            runs.append(partial(stages, rows, n, observed * n - 1, search, new_work(n, k, False)))
+            runs.append(
+                partial(stages, rows, n, observed * n - 1, search, new_search_buffers(n, k, 0))
+            )
         times = [[seconds(run) for run in runs] for _ in range(30)]
         whole_us, thinning_us, both_us = 1e6 * np.min(times, 0) / calls
         row = {"whole_us": whole_us, "thinning_us": thinning_us, "string_us": both_us - thinning_us}

@@ -8,7 +8,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-import modetest_jax._forks  # noqa: F401  # It must see every fork.
+import modetest_jax._jax_internals  # noqa: F401  # It must see every fork.
 from modetest_jax._interrupts import keeping_interrupts as _keeping_interrupts
 
 if TYPE_CHECKING:

@@ -1,27 +1,46 @@
 """The types of users' arguments, and checks on them with errors that say what to pass."""
 
 import difflib
-import functools
-import inspect
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, Literal, ParamSpec, SupportsFloat, TypeAlias, TypeVar, get_args
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Literal, Protocol, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from modetest_jax._arrays import Array
-from modetest_jax._interrupts import keeping_interrupts
 
-# A user's container, model or labels: duck-typed, from libraries that need not be installed.
-UserObject: TypeAlias = Any
+
+class HasShape(Protocol):
+    """A sparse matrix or an AnnData, from libraries that need not be installed."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+class FlowData(Protocol):
+    """An FCS file that FlowIO has read."""
+
+    pnn_labels: list[str]
+    pns_labels: list[str]
+    time_index: int | None
+
+    def as_array(self) -> ArrayLike: ...
+
+
+# One sample or many. Frames, and the arrays of other libraries, are `ArrayLike`.
+Data: TypeAlias = (
+    ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike] | HasShape | FlowData | PathLike[str]
+)
 Rng: TypeAlias = (
     int | Sequence[int] | np.integer | np.random.Generator | np.random.SeedSequence | Array | None
 )
 Support: TypeAlias = tuple[float | None, float | None] | None
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
-Spikes: TypeAlias = Literal["keep", "exclude"]
+SpikePolicy: TypeAlias = Literal["keep", "exclude"]
 BackendName: TypeAlias = Literal["auto", "numpy", "numba", "jax"]
 Placement: TypeAlias = Literal["auto", "mass", "critical-bandwidth"]
 Progress: TypeAlias = bool | Literal["auto"]
@@ -30,10 +49,8 @@ MAX_N = 2**25
 MAX_K = 100
 MAX_RESAMPLES = 10**11
 MAX_KEPT = 2**28  # Values in any one array of results.
-_LONGEST_PERIOD = 1e100
 
 T = TypeVar("T")
-P = ParamSpec("P")
 
 
 class ModeTestWarning(UserWarning):
@@ -60,23 +77,6 @@ def check_names(function: str, given: Iterable[str], known: Collection[str], **a
             raise TypeError(f"{message}: {advice[name]}.")
         nearest = difflib.get_close_matches(name, known, n=1)
         raise TypeError(f"{message}; did you mean {nearest[0]!r}?" if nearest else f"{message}.")
-
-
-def checks_names(**advice: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """A decorator that applies `check_names` to every call."""
-
-    def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        known = list(inspect.signature(function).parameters)
-
-        @functools.wraps(function)
-        def checked(*args: P.args, **kwargs: P.kwargs) -> T:
-            check_names(function.__name__, kwargs, known, **advice)
-            with keeping_interrupts():
-                return function(*args, **kwargs)
-
-        return checked
-
-    return decorate
 
 
 def _real(value: object, message: str) -> SupportsFloat:
@@ -123,11 +123,11 @@ def flag(name: str, value: object) -> bool:
     return choice(name, value, (True, False))
 
 
-def interval(value: Support) -> tuple[float, float] | None:
+def interval(name: str, value: Support) -> tuple[float, float] | None:
     """The support's ends, with ±inf for an open one; None if both are open."""
     if value is None:
         return None
-    wanted = f"support must be (low, high), with None or inf for an open end, not {value!r}."
+    wanted = f"{name} must be (low, high), with None or inf for an open end, not {value!r}."
     try:
         if any(isinstance(end, str) for end in value):
             raise TypeError
@@ -137,22 +137,8 @@ def interval(value: Support) -> tuple[float, float] | None:
     except (TypeError, ValueError):
         raise ValueError(wanted) from None
     if not low < high:
-        raise ValueError(f"support must be (low, high) with low < high, not {value!r}.")
+        raise ValueError(f"{name} must be (low, high) with low < high, not {value!r}.")
     return None if (low, high) == (-np.inf, np.inf) else (low, high)
-
-
-def period(value: object, support: tuple[float, float] | None = None) -> float | None:
-    if value is None:
-        return None
-    wanted = "the length of one turn, such as 360, 24 or 2 * math.pi"
-    length = number("period", value, wanted, 1 / _LONGEST_PERIOD, _LONGEST_PERIOD)
-    if support is not None:
-        raise ValueError("A circle has no ends; with a period, leave support out.")
-    return length
-
-
-def backend(value: object) -> BackendName:
-    return choice("backend", value, get_args(BackendName))
 
 
 def root_seed(rng: Rng) -> int:

@@ -1,4 +1,4 @@
-"""Python drops a Ctrl-C that lands in a callback, and JAX runs one at every garbage collection."""
+"""Keep a Ctrl-C from being lost in the callback that JAX runs at every garbage collection."""
 
 import _thread
 import contextlib

@@ -1,4 +1,4 @@
-"""Numbers in sentences."""
+"""Write numbers, lists and plurals for messages."""
 
 import itertools
 import math

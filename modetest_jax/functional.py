@@ -12,8 +12,8 @@ from modetest_jax._arrays import Array as _Array
 from modetest_jax._excess_mass import sweep as _sweep
 from modetest_jax._excess_mass.jax import search as _search
 from modetest_jax._kde import bandwidth as _bandwidth
+from modetest_jax._kde import counting as _modes
 from modetest_jax._kde import direct as _direct
-from modetest_jax._kde import modes as _modes
 from modetest_jax._kde.spectrum import FEWEST_CELLS as _FEWEST_CELLS
 from modetest_jax._runtime.namespace import lax as _lax
 from modetest_jax._runtime.namespace import xp as _xp

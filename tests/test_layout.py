@@ -17,11 +17,11 @@ PACKAGE = oracles.ROOT / "modetest_jax"
 LAYERS = [
     "__main__",
     "_cli",
-    "_plots",
     "__init__",
     "simulation _explore _readers functional datasets",
     "_api",
-    "_engine",
+    "_engine _plots",
+    "_geometry",
     "_statistics calibrations _places",
     "_excess_mass _kde",
     "_taut_string",
@@ -30,7 +30,7 @@ LAYERS = [
     "_cells",
     "_runtime",
     "_arguments _tidy",
-    "_arrays _extras _files _forks _interrupts _wording",
+    "_arrays _extras _files _interrupts _jax_internals _wording",
 ]
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 SOURCES = {
@@ -40,12 +40,10 @@ SOURCES = {
 
 
 def imports(source):
-    """(dotted name, whether it is imported as the module loads)."""
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            yield from ((prefix + alias.name, node in tree.body) for alias in node.names)
+            yield from (prefix + alias.name for alias in node.names)
 
 
 def files_with(pattern):
@@ -55,12 +53,12 @@ def files_with(pattern):
 def test_imports_point_down():
     for path, source in SOURCES.items():
         home = path.split("/")[0].removesuffix(".py")
-        for name, eager in imports(source):
+        for name in imports(source):
             package, target, *_ = [*name.split("."), "__init__"]
             target = "__init__" if target == "__version__" else target
             if package == "modetest_jax" and target != home:
-                drawn_on_demand = target == "_plots" and not eager
-                assert DEPTH[target] > DEPTH[home] or drawn_on_demand, (path, name)
+                is_carried = name == "modetest_jax._geometry.Geometry"  # Named only as a type.
+                assert DEPTH[target] > DEPTH[home] or is_carried, (path, name)
 
 
 def test_only_the_tables_name_a_statistic_or_a_calibration():
@@ -68,24 +66,47 @@ def test_only_the_tables_name_a_statistic_or_a_calibration():
     modules = tuple(f"{concrete.__module__}." for concrete in classes)
     for path, source in SOURCES.items():
         if path.startswith("_engine/") and path != "_engine/methods.py":
-            assert not [name for name, _ in imports(source) if name.startswith(modules)], path
+            assert not [name for name in imports(source) if name.startswith(modules)], path
 
 
 def test_the_back_end_is_chosen_in_one_place():
     asking = files_with(r"backend (==|!=|in) ")
     assert {path for path in asking if not path.startswith("_runtime/")} == {
-        "_excess_mass/backend.py"
+        "_excess_mass/choosing.py"
     }
     users = files_with(r"import.*\bnumba\b|numba.* import")
     outside = {path for path in users if not path.startswith("_excess_mass/numba/")}
-    assert outside == {"_excess_mass/backend.py"} | {
-        f"_runtime/{name}.py" for name in ("loops", "loop_cache", "vectors")
+    assert outside == {"_excess_mass/choosing.py"} | {
+        f"_runtime/{name}.py" for name in ("loops", "numba_internals", "vectors")
     }
+
+
+def test_private_apis_stay_in_one_module_each():
+    assert files_with(r"jax\._src|jax\.experimental") == {"_jax_internals.py"}
+    annotations_only = {"_runtime/vectors.py"}
+    assert files_with(r"numba\.core|_nrt\"") - annotations_only == {"_runtime/numba_internals.py"}
+
+
+def test_only_the_geometries_know_which_they_are():
+    asking = files_with(r"period is|\.circular\b|isinstance\(.*(Line|Circle)\)")
+    at_the_edges = ("_api/", "_cli/", "_engine/options.py", "_plots/rose.py", "simulation/")
+    assert {path for path in asking if not path.startswith(at_the_edges)} == {"_kde/spectrum.py"}
+
+
+def test_every_module_and_class_has_its_own_name_and_a_first_sentence():
+    files, classes = [], []
+    for path, source in SOURCES.items():
+        tree = ast.parse(source)
+        own = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+        for node in [tree, *(node for node in own if node.name[0] != "_")]:
+            assert ast.get_docstring(node), path
+        files += [] if path.endswith("__init__.py") else [path.split("/")[-1].lstrip("_")]
+        classes += [node.name.lstrip("_") for node in own]
+    assert len(set(files)) == len(files) and len(set(classes)) == len(classes)
 
 
 def test_any_stays_at_the_edges():
     assert files_with(r"\bAny\b") == {
-        "_arguments.py",
         "_api/reporting.py",
         "_runtime/vectors.py",
     }

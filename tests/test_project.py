@@ -5,7 +5,9 @@ import importlib
 import re
 import runpy
 import shlex
+from functools import partial
 
+import numpy as np
 import oracles
 import pytest
 
@@ -72,3 +74,14 @@ def test_the_examples(name, expected, pyplot, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [name])
     runpy.run_path(str(oracles.ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+def test_the_worked_example_of_a_calibration_holds_its_level(rng):
+    text = (oracles.ROOT / "docs" / "algorithms.md").read_text(encoding="utf-8")
+    names = {"__name__": __name__}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    test = partial(mt.modetest, calibration=names["Logistic"](), n_resamples=99, rng=0)
+    x = rng.logistic(size=(100, 400))
+    for samples in x, x.round(1):
+        assert 0.05 < np.mean(test(samples).pvalue <= 0.1) < 0.15
+    assert test(edges=np.arange(6), counts=np.array([5, 9, 3, 8, 2]) * 10**5).pvalue == 0.01

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, Rng, Support, UserObject
+from modetest_jax._arguments import Data, NanPolicy, Rng, Support
 from modetest_jax._arrays import Floats
-from modetest_jax._cells.circle import wrapped
-from modetest_jax._resampling.tables import Table, first_in_data_units
+from modetest_jax._engine.options import Options, public
+from modetest_jax._geometry.turns import wrapped
+from modetest_jax._resampling.tables import QuantileTable, first_in_data_units
 from modetest_jax._runtime.devices import running
-from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._samples.single import one_sample
 from modetest_jax._samples.status import Problem
@@ -42,7 +42,7 @@ class NullDensity:
     plugin_bandwidth: float | None = None
     integral: float | None = None
     period: float | None = None
-    _table: Table = field(kw_only=True, repr=False)
+    _table: QuantileTable = field(kw_only=True, repr=False)
     _exact: Callable[[Floats], Floats] | None = field(default=None, repr=False)
 
     @running()
@@ -68,31 +68,28 @@ class NullDensity:
         return np.interp(uniforms, self._table.cdf, self._table.knots)
 
 
+@public()
 @running()
 def null_density(
-    x: UserObject,
+    x: Data,
     k: int = 1,
     *,
     calibration: str | Calibration | None = "acr",
     support: Support = None,
-    counts: UserObject = None,
+    counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
     period: float | None = None,
 ) -> NullDensity:
     """Fit a calibration to one sample: by default, the paper's g with `k` modes."""
-    k = arguments.integer("k", k, arguments.MAX_K)
-    cleaning = Cleaning.for_measure(k, nan_policy, support, period)
+    options = Options.checked(locals())
+    k, geometry = options.k, options.geometry
     chosen = find_calibration(
-        "acr" if calibration is None else calibration,
-        k,
-        cleaning.support is not None,
-        period is not None,
+        "acr" if calibration is None else calibration, k, options.support is not None, geometry.name
     )
     exact = chosen._needs_exact_length
-    batch = one_sample(x, counts, replace(cleaning, exact_length=exact, needs_values=exact))
-    null, anatomy = (
-        (chosen._null(batch, k), None) if batch.circular else chosen._fit_and_dissect(batch, k)
-    )
+    cleaning = replace(options.cleaning(k), exact_length=exact, needs_values=exact)
+    batch = one_sample(options.source(), cleaning)
+    null, anatomy = chosen._fit_and_dissect(batch, k)
     if null.table is None:
         raise ValueError("A Sampler has no density; pass a Density or a Quantile.")
     if problem := Problem(null.problems(1)[0]):
@@ -100,16 +97,6 @@ def null_density(
 
     table = first_in_data_units(null.table, batch)
     bandwidth = np.nan if null.bandwidth is None else float(null.bandwidth[0] * batch.scale[0])
-    if anatomy is None:
-        return NullDensity(bandwidth, period=cleaning.period, _table=table)
-    return NullDensity(
-        bandwidth=bandwidth,
-        turning_points=anatomy.turning_points,
-        heights=anatomy.heights,
-        curvatures=anatomy.curvatures,
-        varsigma=anatomy.varsigma,
-        plugin_bandwidth=anatomy.plugin_bandwidth,
-        integral=anatomy.integral,
-        _table=table,
-        _exact=anatomy.pdf,
-    )
+    parts = {} if anatomy is None else anatomy._asdict()
+    formula = parts.pop("pdf", None)
+    return NullDensity(bandwidth, **parts, period=geometry.period, _table=table, _exact=formula)

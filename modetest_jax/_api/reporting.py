@@ -1,4 +1,4 @@
-"""The edge of the package: from a row for each sample to the shapes and words that users see."""
+"""Shape the engine's rows like the user's input, and turn statuses into text and warnings."""
 
 from collections import Counter
 from typing import Any, TypeAlias
@@ -59,6 +59,17 @@ def report(status: Status, source: Source) -> str | Texts:
     elif status.in_normalised.any():
         arguments.warn(raw.strip())
     return shaped(texts, source)
+
+
+def result_fields(status: Status, source: Source, cleaning: Cleaning) -> dict[str, Shaped]:
+    """Those of every `Result`."""
+    return {
+        "status": report(status, source),
+        "labels": source.labels,
+        "period": cleaning.geometry.period,
+        "_geometry": cleaning.geometry,
+        "_axes": source.axes,
+    }
 
 
 def findings_fields(findings: Findings, source: Source, cleaning: Cleaning) -> dict[str, Shaped]:

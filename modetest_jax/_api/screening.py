@@ -1,8 +1,11 @@
 """`screen`: many tests at once, with control of the false discovery rate."""
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._api.reporting import shaped
@@ -10,19 +13,18 @@ from modetest_jax._api.results.hits import Screened
 from modetest_jax._api.results.tests import ScreenResult, test_result
 from modetest_jax._arguments import (
     BackendName,
+    Data,
     NanPolicy,
     Progress,
     Rng,
-    Spikes,
+    SpikePolicy,
     Support,
-    UserObject,
 )
 from modetest_jax._engine.cluster import check_client
-from modetest_jax._engine.plan import Correction, Resolution, make_plan
-from modetest_jax._engine.screening import Control, Procedure, run_stages
-from modetest_jax._runtime.devices import running
-from modetest_jax._samples.sources import as_source
-from modetest_jax._statistics.custom import StatisticFunction
+from modetest_jax._engine.fdr_stages import Control, Procedure, run_stages
+from modetest_jax._engine.options import Correction, Options, Resolution, public
+from modetest_jax._engine.plan import make_plan
+from modetest_jax._statistics.user_defined import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
 
 if TYPE_CHECKING:
@@ -32,22 +34,20 @@ _PROCEDURES: tuple[Procedure, ...] = ("bh", "by")
 _USUAL_RESAMPLES = 50  # For each test.
 
 
-@arguments.checks_names(
-    n_resamples="it chooses each test's resamples; pass max_resamples to cap them"
-)
+@public(n_resamples="it chooses each test's resamples; pass max_resamples to cap them")
 def screen(
-    x: UserObject = None,
+    x: Data | None = None,
     k: int = 1,
     *,
     fdr: float = 0.05,
     max_resamples: int | None = None,
     fdr_method: Procedure = "bh",
-    counts: UserObject = None,
-    edges: UserObject = None,
-    groups: UserObject = None,
-    dim: UserObject = None,
+    counts: Data | None = None,
+    edges: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    dim: Hashable | Sequence[Hashable] = None,
     layer: str | None = None,
-    size_factors: UserObject = None,
+    size_factors: ArrayLike | None = None,
     axis: int | None = 0,
     rng: Rng = None,
     progress: Progress = "auto",
@@ -60,7 +60,7 @@ def screen(
     correction: Correction = None,
     resolution: Resolution = "auto",
     n_jitters: int | None = None,
-    spikes: Spikes = "keep",
+    spikes: SpikePolicy = "keep",
     nan_policy: NanPolicy = "propagate",
     backend: BackendName = "auto",
     min_mass: float = 0.0,
@@ -68,7 +68,6 @@ def screen(
 ) -> ScreenResult:
     """Find the samples that have more than `k` modes, at a false discovery rate of `fdr`.
 
-    Arguments that are not listed here are as in `modetest`.
 
     Args:
         fdr: The false discovery rate.
@@ -83,43 +82,18 @@ def screen(
         test stopped once that was sure, so its p-value is an upper bound.
         Its `locate()` gives the hits' modes, cut points and sizes.
     """
+    options = Options.checked(locals())
     fdr = arguments.probability("fdr", fdr)
     control = Control(fdr, arguments.choice("fdr_method", fdr_method, _PROCEDURES))
     check_client(client)
-    plan = make_plan(
-        k,
-        arguments.root_seed(rng),
-        method=method,
-        support=support,
-        calibration=calibration,
-        statistic=statistic,
-        approximate=approximate,
-        correction=correction,
-        resolution=resolution,
-        n_jitters=n_jitters,
-        spikes=spikes,
-        nan_policy=nan_policy,
-        backend=backend,
-        min_mass=min_mass,
-        period=period,
-    )
+    plan = make_plan(options)
     if plan.monte_carlo:
         raise ValueError("screen cannot use correction='monte-carlo'; use 'polynomial'.")
     plan = replace(plan, rule=plan.rule.at(fdr))
-    source = as_source(
-        x,
-        axis,
-        counts,
-        groups,
-        edges,
-        dim=dim,
-        layer=layer,
-        size_factors=size_factors,
-        seed=plan.seed,
-    )
+    source = options.source()
     cap = _cap(max_resamples, control, source.size)
 
-    with running(plan.backend, source.n_values * _USUAL_RESAMPLES):
+    with options.running(source, _USUAL_RESAMPLES):
         outcome = run_stages(plan, source, control, cap, progress, client)
     qvalues = control.qvalues(outcome.scores.pvalue)
     return ScreenResult(

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats
+from modetest_jax._cells.cell_grid import EDGE_SHIFT, CellGrid, even
+from modetest_jax._cells.favourites import SHOULDER
+from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.lattice import FEWEST_POINTS, TALL_HEAPS
-from modetest_jax._cells.ruler import EDGE_SHIFT, Ruler, even
-from modetest_jax._cells.tally import Tally
-from modetest_jax._cells.teeth import SHOULDER
 
 USUAL_PERIODS = 2, 5, 10  # Steps.
 PRECISION = 1e-4  # Periods. Where there is no step, a value is on a heap within this.
@@ -24,12 +24,14 @@ _ROUNDED, _FAINT = 0.95, 0.3  # Shares of the values.
 
 
 class Heaping(NamedTuple):
+    """Heaps at regular intervals, such as every fifth year of age."""
+
     period: float
     heap: float  # One of them.
     step: float  # Of the values that it was found among, or 0.
 
     @property
-    def ruler(self) -> Ruler:
+    def cell_grid(self) -> CellGrid:
         shift = min(EDGE_SHIFT * self.period, self.step / 4 or np.inf)
         return even(self.period, self.heap + shift)
 
@@ -49,21 +51,21 @@ class Heaping(NamedTuple):
         """The tolerance, with room for the error of a fitted period."""
         return self.tolerance + _LEEWAY * self.period
 
-    def _share(self, tally: Tally) -> float:
-        return float(tally.counts @ (self.nearest(tally.values)[1] <= self._reach) / tally.n)
+    def _share(self, sample: FrequencyTable) -> float:
+        return float(sample.counts @ (self.nearest(sample.values)[1] <= self._reach) / sample.n)
 
-    def is_rounding(self, tally: Tally) -> bool:
+    def is_rounding(self, sample: FrequencyTable) -> bool:
         """Whether nearly all the values lie on the heaps."""
-        return self._share(tally) >= _ROUNDED
+        return self._share(sample) >= _ROUNDED
 
-    def gives_even_cells(self, tally: Tally) -> bool:
+    def gives_even_cells(self, sample: FrequencyTable) -> bool:
         """With a period of 2.2 steps, values off the heaps would fill cells by twos and threes."""
-        return (1 - self._share(tally)) * self.step < _LEEWAY * self.period
+        return (1 - self._share(sample)) * self.step < _LEEWAY * self.period
 
-    def is_faint(self, tally: Tally) -> bool:
+    def is_faint(self, sample: FrequencyTable) -> bool:
         """Whether the heaps have drawn few of the values that lay between them."""
         fair = 2 * self._reach / self.period
-        return self._share(tally) - fair < _FAINT * (1 - fair)
+        return self._share(sample) - fair < _FAINT * (1 - fair)
 
 
 def without_giants(sizes: Floats) -> Floats:
@@ -71,28 +73,28 @@ def without_giants(sizes: Floats) -> Floats:
     return np.minimum(sizes, np.sort(sizes)[-3])
 
 
-def evidence(tally: Tally, heaping: Heaping, least: float) -> float:
+def evidence(sample: FrequencyTable, heaping: Heaping, least: float) -> float:
     """Standard errors by which the heaps pass their fair share; 0 if too few, or under `least`."""
     period, heap, step = heaping
-    heaps = heap + period * np.unique(heaping.nearest(tally.values)[0])
+    heaps = heap + period * np.unique(heaping.nearest(sample.values)[0])
     reach = heaping.tolerance
-    on = tally.count_between(heaps - reach, heaps + reach)
-    near = tally.count_between(heaps - reach - step, heaps + reach + step)
+    on = sample.count_between(heaps - reach, heaps + reach)
+    near = sample.count_between(heaps - reach - step, heaps + reach + step)
     beside = (near - on) * reach / (step or 1)  # Over the length of a heap.
     excess = on - beside
     if np.sum((excess > 0) & (on > 1)) < FEWEST_POINTS:
         return 0.0
     giants = excess.sum() - without_giants(excess).sum()
-    is_likely = period in USUAL_PERIODS and excess.sum() - giants > TALL_HEAPS * tally.n
+    is_likely = period in USUAL_PERIODS and excess.sum() - giants > TALL_HEAPS * sample.n
     needed = max(least, HINT if is_likely else PROOF)
     if excess.sum() - giants < needed * np.sqrt(on.sum() + beside.sum() / 2):
         return 0.0
     if step > 0 and period > 3.5 * step:  # Then some values are neither on a heap nor beside it.
-        floor = max(tally.n - near.sum(), 0) * reach / (period / 2 - reach - step)
+        floor = max(sample.n - near.sum(), 0) * reach / (period / 2 - reach - step)
         if beside.sum() - floor > SHOULDER * (on.sum() - floor) + 2 * np.sqrt(floor + 1):
             return 0.0
     fair = 2 * reach / period
     # The periods tried are fitted to the heaps, which a few chance ties could then decide.
-    variance = tally.n * fair * (1 - fair) + FEWEST_POINTS
-    errors = (on.sum() - giants - tally.n * fair) / np.sqrt(variance)
+    variance = sample.n * fair * (1 - fair) + FEWEST_POINTS
+    errors = (on.sum() - giants - sample.n * fair) / np.sqrt(variance)
     return float(errors) if errors > needed else 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
-from modetest_jax._cells.tally import Tally
+from modetest_jax._cells.frequencies import FrequencyTable
 
 FEWEST_POINTS = 5  # Fewer isolated values may be modes, and prove no lattice.
 WIDEST_CELL = 0.6  # Of the interquartile range. A wider guess could swallow a plain mode.
@@ -74,29 +74,29 @@ def is_rough(points: Floats, counts: Floats) -> Mask:
     return np.asarray(zigzags & (errors > np.where(favours_fives, _ROUGH_AT_FIVES, _ROUGH)))
 
 
-def is_too_fine(tally: Tally, step: float) -> bool:
+def is_too_fine(sample: FrequencyTable, step: float) -> bool:
     """Whether many points of the lattice could never have been recorded."""
-    if len(tally.values) < FEWEST_POINTS:
+    if len(sample.values) < FEWEST_POINTS:
         return False
     # Chance would hardly leave both neighbours of such a count empty.
-    heavy = np.sum(_isolated(tally, step) >= FEWEST_POINTS)
-    enough = 1 if spacing_grows(tally) else FEWEST_POINTS - 1
-    return bool(heavy >= enough or is_sparse(tally, step))
+    heavy = np.sum(_isolated(sample, step) >= FEWEST_POINTS)
+    enough = 1 if spacing_grows(sample) else FEWEST_POINTS - 1
+    return bool(heavy >= enough or is_sparse(sample, step))
 
 
-def is_sparse(tally: Tally, step: float) -> bool:
+def is_sparse(sample: FrequencyTable, step: float) -> bool:
     """Whether many values are tied, though they seldom have a neighbour one step away."""
-    seldom_adjacent = tally.counts @ tally.beside(step)[1] < _LEAST_ADJACENT * tally.tied_pairs
-    return bool(seldom_adjacent and np.sum(_isolated(tally, step) > 1) >= FEWEST_POINTS)
+    seldom_adjacent = sample.counts @ sample.beside(step)[1] < _LEAST_ADJACENT * sample.tied_pairs
+    return bool(seldom_adjacent and np.sum(_isolated(sample, step) > 1) >= FEWEST_POINTS)
 
 
-def _isolated(tally: Tally, step: float) -> Floats:
-    return tally.counts[np.sum(tally.beside(step), axis=0) == 0]
+def _isolated(sample: FrequencyTable, step: float) -> Floats:
+    return sample.counts[np.sum(sample.beside(step), axis=0) == 0]
 
 
-def spacing_grows(tally: Tally) -> bool:
+def spacing_grows(sample: FrequencyTable) -> bool:
     """Whether the gaps widen all the way to one end, as those of buckets 1, 2, 5, 10 do."""
-    gaps = np.diff(tally.values)
+    gaps = np.diff(sample.values)
     changes = np.round(np.diff(gaps) / gaps.min(), 1)
     one_way = np.all(changes >= 0) or np.all(changes <= 0)
     return bool(one_way and np.count_nonzero(changes) >= max(FEWEST_POINTS - 2, len(changes) / 3))

@@ -5,9 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
-from modetest_jax._cells.ruler import NUDGE
-from modetest_jax._cells.tally import Tally
-from modetest_jax._cells.teeth import find_teeth, have_emptied_their_span, many_teeth, spans
+from modetest_jax._cells.cell_grid import NUDGE
+from modetest_jax._cells.favourites import (
+    find_favourites,
+    have_emptied_their_span,
+    many_favourites,
+    spans,
+)
+from modetest_jax._cells.frequencies import FrequencyTable
 
 MOST_SPIKES = 4  # More are heaping.
 FEWEST_FOR_SPIKES = 10  # Distinct values. Among fewer, a tall one is just the mode.
@@ -18,7 +23,7 @@ _EVEN = 2.49  # Gaps within this ratio belong to one lattice.
 
 
 class Spikes(NamedTuple):
-    """An entry for each."""
+    """A sample's spikes, with an entry for each."""
 
     values: Floats
     counts: Floats
@@ -43,9 +48,9 @@ def tower(counts: Floats, below: Floats, above: Floats) -> Mask:
     return found
 
 
-def find_spikes(tally: Tally) -> tuple[Mask, Mask]:
+def find_spikes(sample: FrequencyTable) -> tuple[Mask, Mask]:
     """Those that dwarf every other value; and with them, those that dwarf their surroundings."""
-    counts = tally.counts
+    counts = sample.counts
     none = np.zeros(len(counts), bool)
     if len(counts) < FEWEST_FOR_SPIKES:
         return none, none
@@ -56,14 +61,14 @@ def find_spikes(tally: Tally) -> tuple[Mask, Mask]:
         return none, none
 
     # In its own units, rounded, so that no tie between two distances depends on the data's.
-    places = (tally.values - tally.commonest) / np.median(np.diff(tally.values))
-    tally = Tally(np.round(places / NUDGE), counts)
+    places = (sample.values - sample.commonest) / np.median(np.diff(sample.values))
+    sample = FrequencyTable(np.round(places / NUDGE), counts)
     expected = np.maximum(*_neighbours(counts * ~tallest))
-    rest = tally.keep(~tallest)
+    rest = sample.keep(~tallest)
     if rest.tied_pairs >= rest.n / 2:  # On an uneven lattice, a value with more room holds more.
-        gaps = np.diff(tally.values)
-        room = np.minimum(np.append(0, gaps), np.append(gaps, 0))
-        expected = np.max([*_neighbours(counts), counts * room / spans(tally, ~none)], axis=0)
+        gaps = np.diff(sample.values)
+        spacing = np.minimum(np.append(0, gaps), np.append(gaps, 0))
+        expected = np.max([*_neighbours(counts), counts * spacing / spans(sample, ~none)], axis=0)
     possible = _dwarf(counts, expected) & ~_have_shoulders(counts)
     if towering.any():
         from scipy.special import gammainc
@@ -71,9 +76,9 @@ def find_spikes(tally: Tally) -> tuple[Mask, Mask]:
         towering &= gammainc(counts, expected) * len(counts) < _CHANCE
     possible &= tallest | towering
     if possible[1:-1].any():
-        possible &= ~have_emptied_their_span(tally, find_teeth(counts))
-    # Among many teeth, a few tall ones are just those of the main mode.
-    if possible.any() and many_teeth(tally, tally.in_bulk).any():
+        possible &= ~have_emptied_their_span(sample, find_favourites(counts))
+    # Among many favourites, a few tall ones are just those of the main mode.
+    if possible.any() and many_favourites(sample, sample.in_bulk).any():
         towering = none
         tallest[1:-1] &= tallest[1:-1].sum() == 1
     return tallest & possible, (tallest | towering) & possible
@@ -93,16 +98,16 @@ def _have_shoulders(counts: Floats) -> Mask:
     return np.pad(near > 2 * far + 2 * np.sqrt(near), 2)
 
 
-def take_out(tally: Tally, spikes: Mask) -> tuple[Tally, Spikes]:
+def take_out(sample: FrequencyTable, spikes: Mask) -> tuple[FrequencyTable, Spikes]:
     """Among tied neighbours, a spike's cell keeps its fair count, or it would be a valley."""
-    counts = tally.counts.copy()
+    counts = sample.counts.copy()
     expected = []
     for at in np.flatnonzero(spikes).tolist():
-        beside = np.delete(tally.counts * ~spikes, at)[max(at - 1, 0) : at + 1]
-        gaps = np.diff(tally.values[max(at - 2, 0) : at + 3])
+        beside = np.delete(sample.counts * ~spikes, at)[max(at - 1, 0) : at + 1]
+        gaps = np.diff(sample.values[max(at - 2, 0) : at + 3])
         is_lattice_point = gaps.max() < _EVEN * gaps.min()
         between_ties = len(beside) == 2 and beside.min() > 1 and is_lattice_point
         counts[at] = np.round(beside.mean()) if between_ties else 0
         expected.append(max(beside.max(), 1))
-    found = Spikes(tally.values[spikes], (tally.counts - counts)[spikes], np.array(expected))
-    return Tally(tally.values, counts).keep(counts > 0), found
+    found = Spikes(sample.values[spikes], (sample.counts - counts)[spikes], np.array(expected))
+    return FrequencyTable(sample.values, counts).keep(counts > 0), found

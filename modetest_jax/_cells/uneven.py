@@ -4,21 +4,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from modetest_jax._arrays import Floats
+from modetest_jax._cells.cell_grid import NUDGE, CellGrid
+from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.lattice import spacing_grows
-from modetest_jax._cells.ruler import NUDGE, Ruler
-from modetest_jax._cells.tally import Tally
 
 _HOLE = 3  # A gap this many times each of its two neighbours on either side is left empty.
 _ALIKE = 1.25  # The most ratio between neighbouring gaps of a smooth lattice.
 _SMOOTHING_PASSES = 16
 
 
-def halfway_ruler(tally: Tally, step: float, widest: float = np.inf) -> Ruler:
+def halfway_grid(sample: FrequencyTable, step: float, widest: float = np.inf) -> CellGrid:
     """Each value's cell reaches halfway to its neighbours, but not across a hole.
 
     A gap is a hole if it is far wider than those around it, or than `widest` and the least gap.
     """
-    points = _unrounded(tally.values, step)
+    points = _unrounded(sample.values, step)
     gaps = np.diff(points)
     # Past each end stands the gap that the trend of the two before would give.
     beyond = [0.0, 0.0]
@@ -36,19 +36,21 @@ def halfway_ruler(tally: Tally, step: float, widest: float = np.inf) -> Ruler:
     lengths = lows[holes + 1] - highs[holes]
     starts = np.insert(lows, holes + 1, highs[holes])
     units = np.insert(highs - lows, holes + 1, lengths / np.round(lengths / usual[holes]))
-    return Ruler(starts, units)
+    return CellGrid(starts, units)
 
 
-def is_smooth_lattice(tally: Tally, step: float) -> bool:
+def is_smooth_lattice(sample: FrequencyTable, step: float) -> bool:
     """Whether the spacing changes gradually, so that the values are all that could be recorded."""
-    if tally.median_of(np.gradient(tally.values)) <= step:  # Then it is mostly an even one.
+    if sample.median_of(np.gradient(sample.values)) <= step:  # Then it is mostly an even one.
         return False
-    points = Tally(_unrounded(tally.values, step), tally.counts).keep(tally.in_bulk)
+    points = FrequencyTable(_unrounded(sample.values, step), sample.counts).keep(sample.in_bulk)
     changes = np.diff(np.log(np.diff(points.values)))
     one_way = np.all(changes >= 0) or np.all(changes <= 0)
-    if (one_way and np.all(np.abs(changes) < np.log(_HOLE))) or spacing_grows(tally):
+    if (one_way and np.all(np.abs(changes) < np.log(_HOLE))) or spacing_grows(sample):
         return True
-    return bool(Tally(changes, points.counts[1:-1]).median_of(np.abs(changes)) < np.log(_ALIKE))
+    return bool(
+        FrequencyTable(changes, points.counts[1:-1]).median_of(np.abs(changes)) < np.log(_ALIKE)
+    )
 
 
 def _unrounded(values: Floats, step: float) -> Floats:

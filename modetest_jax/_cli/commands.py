@@ -3,23 +3,26 @@
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 import modetest_jax as mt
-from modetest_jax._api.results.base import TestedResult
+from modetest_jax._api.results.result import TestedResult
 from modetest_jax._arguments import number, root_seed
 from modetest_jax._cli import gpu_check
 from modetest_jax._cli.inputs import Account, read_many, read_one
 from modetest_jax._cli.writing import check_output, to_json, write_table
-from modetest_jax._engine.plan import Options
+from modetest_jax._engine.options import TEST_OPTIONS
 from modetest_jax._files import replacing
 from modetest_jax._readers.choice import Column
 from modetest_jax._runtime.devices import has_accelerator, working_devices
 from modetest_jax._tidy import Table
 from modetest_jax._wording import plural
+
+R = TypeVar("R")
 
 _FLAGS = (
     "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
@@ -42,14 +45,19 @@ def _seed(args: Namespace) -> int | None:
     return args.seed
 
 
-def _given_options(args: Namespace) -> Options:
-    flags = {name: getattr(args, name, None) for name in Options.__annotations__}
-    return cast(Options, {name: value for name, value in flags.items() if value is not None})
+def _run(verb: Callable[..., R], args: Namespace, *flags: str, **others: object) -> R:
+    """Call `verb` with the seed, and those of the test options and `flags` that were given."""
+    given = {name: getattr(args, name, None) for name in (*TEST_OPTIONS, *flags)}
+    options = {name: value for name, value in given.items() if value is not None}
+    return verb(**options | others, rng=_seed(args))
 
 
-def _options_for_file(args: Namespace) -> Options:
+def _on_column(
+    verb: Callable[..., R], args: Namespace, column: Column, *flags: str, **others: object
+) -> R:
     """Missing cells are skipped, and the output counts them."""
-    return _given_options(args) | {"nan_policy": "omit"}
+    sample = {"x": column.values, "counts": column.counts, "edges": column.edges}
+    return _run(verb, args, "n_resamples", *flags, **sample, nan_policy="omit", **others)
 
 
 def _show(args: Namespace, result: TestedResult, account: Account) -> None:
@@ -66,17 +74,7 @@ def _show(args: Namespace, result: TestedResult, account: Account) -> None:
 
 
 def _select(args: Namespace, column: Column) -> mt.ModeSelection:
-    return mt.select_modes(
-        column.values,
-        counts=column.counts,
-        edges=column.edges,
-        alpha=args.alpha,
-        max_modes=args.max_modes,
-        n_resamples=args.n_resamples,
-        placement=args.placement or "auto",
-        rng=_seed(args),
-        **_options_for_file(args),
-    )
+    return _on_column(mt.select_modes, args, column, "alpha", "max_modes", "placement")
 
 
 def find(args: Namespace) -> None:
@@ -84,17 +82,7 @@ def find(args: Namespace) -> None:
     if args.plot == "-":
         raise ValueError("--plot needs a file, since the result goes to standard output.")
     column, account = read_one(args, transformed=False)
-    result = mt.find_modes(
-        column.values,
-        counts=column.counts,
-        edges=column.edges,
-        alpha=args.alpha,
-        transform=args.transform,
-        cofactor=args.cofactor,
-        n_resamples=args.n_resamples,
-        rng=_seed(args),
-        **_options_for_file(args),  # type: ignore[misc]  # The command has no other flags.
-    )
+    result = _on_column(mt.find_modes, args, column, "alpha", "transform", "cofactor")
     if np.isnan(result.n_modes):
         raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
     if picture is not None:
@@ -116,15 +104,7 @@ def count(args: Namespace) -> None:
 
 def test(args: Namespace) -> None:
     column, account = read_one(args)
-    result = mt.modetest(
-        column.values,
-        args.k,
-        counts=column.counts,
-        edges=column.edges,
-        n_resamples=args.n_resamples,
-        rng=_seed(args),
-        **_options_for_file(args),
-    )
+    result = _on_column(mt.modetest, args, column, "k")
     if np.isnan(result.pvalue):
         raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
     if args.n_resamples < _FEWEST_RESAMPLES:
@@ -140,7 +120,10 @@ def plot(args: Namespace) -> None:
 
     output = check_output(args.output, args.file, _PICTURES)
     column, account = read_one(args)
-    figure = overview(column, _select(args, column), _seed(args), _options_for_file(args))
+    chosen = _select(args, column)
+    k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
+    last_test = _on_column(mt.modetest, args, column, k=k) if len(chosen.pvalues) else None
+    figure = overview(column, chosen, last_test, _seed(args))
     if output is None:
         figure.savefig(sys.stdout.buffer, dpi=100, format="png")
         print("\n".join(account.notes), file=sys.stderr)
@@ -158,21 +141,14 @@ def screen(args: Namespace) -> None:
     if args.placement and not args.locate:
         raise ValueError("screen takes --placement only with --locate.")
     source, notes = read_many(args, root_seed(_seed(args)))
-    result = mt.screen(
-        source,
-        args.k,
-        fdr=args.fdr,
-        fdr_method=args.fdr_method,
-        max_resamples=args.max_resamples,
-        rng=_seed(args),
-        **_options_for_file(args),
-    )
+    flags = "k", "fdr", "fdr_method", "max_resamples"
+    result = _run(mt.screen, args, *flags, x=source, nan_policy="omit")
     if args.locate:
         table = result.locate(placement=args.placement or "auto")
         names = [row["name"] for row in table]
         columns = {name: table[name] for name in table.columns if name != "name"}
     else:
-        names = list(result.labels)
+        names = result._names()
         columns = {name: np.ravel(getattr(result, name)) for name in _SCREEN_COLUMNS}
     if len(source.shape) == 2:  # Each gene in each group.
         pairs = cast(list[tuple[object, object]], names)
@@ -190,19 +166,9 @@ def screen(args: Namespace) -> None:
 
 def simulate(args: Namespace) -> None:
     output = check_output(args.output, None)
-    study = mt.simulation.rejection_rates(
-        args.models,
-        args.n,
-        args.methods,
-        args.alpha,
-        k=args.k,
-        replications=args.replications,
-        n_resamples=args.n_resamples,
-        rng=_seed(args),
-        checkpoint=args.checkpoint or (output and Path(f"{output}.cells")),
-        progress=True,
-        **_given_options(args),
-    )
+    flags = "models", "n", "methods", "alpha", "k", "replications", "n_resamples"
+    checkpoint = args.checkpoint or (output and Path(f"{output}.cells"))
+    study = _run(mt.simulation.rejection_rates, args, *flags, checkpoint=checkpoint, progress=True)
     write_table({name: study[name] for name in study.columns}, output, args.json)
 
 

@@ -1,4 +1,4 @@
-"""From a command's flags to the samples that it tests, with an account of what was read."""
+"""Read the samples that a command's flags name, and keep an account of what was read."""
 
 import dataclasses
 from argparse import Namespace
@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax import datasets
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._readers import choice
 from modetest_jax._readers.choice import Column
 from modetest_jax._readers.columns import as_missing
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.sheet import Sheet, note_lines
 from modetest_jax._samples.annotated import Annotated
 from modetest_jax._samples.blocks import Source
-from modetest_jax._samples.conversion import is_sparse, to_floats
+from modetest_jax._samples.conversion import Matrix, is_sparse, to_floats
 from modetest_jax._samples.sources import as_source
 from modetest_jax._samples.transforms import Transform
 from modetest_jax._wording import plural
@@ -25,7 +24,7 @@ _VALUES_AT_ONCE = 2**22  # A memory-mapped matrix must not be expanded whole.
 
 
 class Account(NamedTuple):
-    """The fields are keys of the JSON output."""
+    """What a command read from its file. The fields are keys of the JSON output."""
 
     column: str
     skipped_cells: int
@@ -86,7 +85,7 @@ def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
         raise ValueError("screen takes --counts only with --groups.")
     sheet = _sheet(args)
     if isinstance(sheet.matrix, Annotated):
-        source = _genes(sheet, args, seed)
+        source = _genes(sheet, sheet.matrix, args, seed)
     elif args.groups is not None:
         source = _groups(sheet, args)
     else:
@@ -97,10 +96,9 @@ def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
     return source.changed(lambda values, _: transform(as_missing(values, na))), sheet.notes
 
 
-def _genes(sheet: Sheet, args: Namespace, seed: int) -> Source:
+def _genes(sheet: Sheet, data: Annotated, args: Namespace, seed: int) -> Source:
     if args.rows or args.counts is not None or args.labels is not None:
         raise ValueError("An .h5ad file's samples are its genes: no --rows, --counts or --labels.")
-    data = sheet.matrix
     if args.column:
         genes = [*map(sheet.find, args.column)]
         matrix = np.stack([sheet.values(gene) for gene in genes], axis=1)
@@ -131,8 +129,8 @@ def _rows_or_columns(sheet: Sheet, args: Namespace, seed: int) -> Source:
     return dataclasses.replace(source, labels=names)
 
 
-def _count_missing(matrix: UserObject, sheet: Sheet) -> int:
+def _count_missing(matrix: Matrix, sheet: Sheet) -> int:
     cells = matrix.data[:, None] if is_sparse(matrix) else matrix
     rows = max(1, _VALUES_AT_ONCE // cells.shape[1])
-    parts = (to_floats(cells[start : start + rows]) for start in range(0, len(cells), rows))
+    parts = (to_floats(cells[start : start + rows]) for start in range(0, cells.shape[0], rows))
     return sum(int(np.isnan(as_missing(part, sheet.na)).sum()) for part in parts)

@@ -1,9 +1,9 @@
 """One sheet with every view of a sample."""
 
+import numpy as np
+
 import modetest_jax as mt
-from modetest_jax._engine.plan import Options
 from modetest_jax._extras import needing
-from modetest_jax._plots.results import plot_null
 from modetest_jax._readers.choice import Column
 from modetest_jax._samples.status import OK
 from modetest_jax._wording import plural
@@ -30,20 +30,6 @@ def _located(column: Column, chosen: mt.ModeSelection) -> mt.ModeLocations:
     )
 
 
-def _draw_null(
-    ax: Axes, column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
-) -> None:
-    if len(chosen.pvalues) == 0:
-        ax.set_axis_off()
-        return
-    _, x, counts, edges = column
-    k = max(1, len(chosen.pvalues) - 1)  # The last that was rejected, if any was.
-    test = mt.modetest(
-        x, k, counts=counts, edges=edges, n_resamples=chosen.n_resamples, rng=seed, **options
-    )
-    plot_null(test, ax)
-
-
 def found_figure(name: str, found: mt.FoundModes) -> Figure:
     figure = Figure(figsize=(8, 5), layout="constrained")
     found.plot(figure.subplots())
@@ -52,23 +38,27 @@ def found_figure(name: str, found: mt.FoundModes) -> Figure:
 
 
 def overview(
-    column: Column, chosen: mt.ModeSelection, seed: int | None, options: Options
+    column: Column, chosen: mt.ModeSelection, test: mt.ModeTestResult | None, seed: int | None
 ) -> Figure:
-    """A figure that is not tied to a screen. `options` are those that `chosen` was tested with."""
-    name, x, counts, _ = column
-    title = _title(name, chosen)
-    if chosen.period is not None:  # The maps have no circular form.
-        figure = Figure(figsize=(11, 5), layout="constrained")
-        modes, null = figure.subplots(1, 2)
-        _located(column, chosen).plot(modes)
-        _draw_null(null, column, chosen, seed, options)
-        figure.suptitle(title, parse_math=False)
-        return figure
-
-    figure = Figure(figsize=(15, 8.5), layout="constrained")
-    (modes, null, curves), (tree, forest, sizer) = figure.subplots(2, 3)
+    """A figure that is not tied to a screen. It shows the null distribution of `test`."""
+    has_maps = chosen.period is None  # They have no circular form.
+    figure = Figure(figsize=(15, 8.5) if has_maps else (11, 5), layout="constrained")
+    modes, null, *maps = np.ravel(figure.subplots(*(2, 3) if has_maps else (1, 2)))
     _located(column, chosen).plot(modes)
-    _draw_null(null, column, chosen, seed, options)
+    if test is None:
+        null.set_axis_off()
+    else:
+        test._plot_null(null)
+    note = _draw_maps(column, chosen, seed, modes, maps) if has_maps else ""
+    figure.suptitle(_title(column.name, chosen) + note, parse_math=False)
+    return figure
+
+
+def _draw_maps(
+    column: Column, chosen: mt.ModeSelection, seed: int | None, modes: Axes, maps: list[Axes]
+) -> str:
+    """Over the view of `modes`. Returns a note for the title."""
+    (name, x, counts, _), (curves, tree, forest, sizer) = column, maps
     k = max(1, len(chosen.modes))
     mt.excess_mass_curves(x, k, counts=counts, nan_policy="omit").plot(curves)
 
@@ -76,9 +66,6 @@ def overview(
     low, high = modes.get_xlim()
     beyond = (x < low) | (x > high)
     strays = int(beyond.sum() if counts is None else counts[beyond].sum())
-    if strays:
-        title += f"; the maps leave out {plural(strays, 'far value')}"
-    figure.suptitle(title, parse_math=False)
     shown, repeats = x[~beyond], None if counts is None else counts[~beyond]
     mt.mode_tree(shown, counts=repeats, nan_policy="omit").plot(tree)
     mt.mode_forest(shown, rng=seed, counts=repeats, nan_policy="omit").plot(forest)
@@ -86,4 +73,4 @@ def overview(
     for ax in (modes, tree, forest, sizer):
         ax.set_xlabel(name, parse_math=False)
         ax.set_xlim(modes.get_xlim())
-    return figure
+    return f"; the maps leave out {plural(strays, 'far value')}" if strays else ""

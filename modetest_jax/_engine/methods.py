@@ -1,22 +1,23 @@
-"""The table of methods: a statistic, a calibration, and a rule for the p-value."""
+"""The table of methods. Each is a statistic, a calibration, a resampling scheme and a rule."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._engine import rules
+from modetest_jax._engine.schemes import Independent, Scheme
 from modetest_jax._statistics.adaptive import Adaptive
-from modetest_jax._statistics.base import Statistic
 from modetest_jax._statistics.cramer_von_mises import CramerVonMises
 from modetest_jax._statistics.critical_bandwidth import CriticalBandwidth, WrappedBandwidth
-from modetest_jax._statistics.custom import Custom, StatisticFunction
 from modetest_jax._statistics.dip import Dip
 from modetest_jax._statistics.excess_mass import ExcessMass
+from modetest_jax._statistics.statistic import Statistic
+from modetest_jax._statistics.user_defined import Custom, StatisticFunction
 from modetest_jax._statistics.weighted import WeightedExcessMass
 
 
-class Option(Enum):
+class Feature(Enum):
     """What not every method takes, as messages name it."""
 
     ANY_K = "k > 1"
@@ -28,12 +29,15 @@ class Option(Enum):
 
 @dataclass(frozen=True)
 class Method:
+    """A test: what is measured, what it is compared with, and how that gives a p-value."""
+
     title: str
     code: str  # As in R multimode.
     statistic: type[Statistic]
     calibration: str
-    options: tuple[Option, ...]
+    features: tuple[Feature, ...]
     rule: Callable[[int], rules.Rule] = rules.plain  # From k.
+    scheme: Scheme = field(default=Independent(), kw_only=True)
     checked_by: str | None = None  # The method that gives a second opinion when it rejects.
 
     def make_statistic(self, approximate: bool, function: StatisticFunction | None) -> Statistic:
@@ -53,36 +57,36 @@ METHODS = {
         "ACR",
         ExcessMass,
         "acr",
-        (Option.ANY_K, Option.SUPPORT, Option.APPROXIMATE, Option.STATISTIC),
+        (Feature.ANY_K, Feature.SUPPORT, Feature.APPROXIMATE, Feature.STATISTIC),
         checked_by="robust",
     ),
-    "silverman": Method("Silverman", "SI", CriticalBandwidth, "kde-shrunk", (Option.ANY_K,)),
+    "silverman": Method("Silverman", "SI", CriticalBandwidth, "kde-shrunk", (Feature.ANY_K,)),
     "hall-york": Method(
         "Hall–York",
         "HY",
         CriticalBandwidth,
         "kde",
-        (Option.SUPPORT, Option.CORRECTION),
+        (Feature.SUPPORT, Feature.CORRECTION),
         rules.hall_york,
     ),
-    "fisher-marron": Method("Fisher–Marron", "FM", CramerVonMises, "kde", (Option.ANY_K,)),
-    "dip": Method("Hartigan's dip", "HH", Dip, "uniform", (Option.APPROXIMATE,)),
-    "cheng-hall": Method("Cheng–Hall", "CH", ExcessMass, "cheng-hall", (Option.APPROXIMATE,)),
+    "fisher-marron": Method("Fisher–Marron", "FM", CramerVonMises, "kde", (Feature.ANY_K,)),
+    "dip": Method("Hartigan's dip", "HH", Dip, "uniform", (Feature.APPROXIMATE,)),
+    "cheng-hall": Method("Cheng–Hall", "CH", ExcessMass, "cheng-hall", (Feature.APPROXIMATE,)),
     "adaptive": Method(
         "Adaptive",
         "adaptive",
         Adaptive,
         "acr",
-        (Option.ANY_K, Option.SUPPORT),
+        (Feature.ANY_K, Feature.SUPPORT),
         rules.adaptive,
         checked_by="robust",
     ),
-    "robust": Method("Robust", "robust", WeightedExcessMass, "taut-string", (Option.ANY_K,)),
+    "robust": Method("Robust", "robust", WeightedExcessMass, "taut-string", (Feature.ANY_K,)),
 }
 
 # Those that have a circular form. The rest of their work follows the batch's own geometry.
 ON_CIRCLE = {
-    "acr": replace(METHODS["acr"], options=(Option.ANY_K, Option.APPROXIMATE)),
+    "acr": replace(METHODS["acr"], features=(Feature.ANY_K, Feature.APPROXIMATE)),
     "robust": METHODS["robust"],
     "silverman": replace(METHODS["silverman"], statistic=WrappedBandwidth, calibration="kde"),
 }
@@ -96,20 +100,20 @@ def method_name(method: object) -> str:
     return arguments.choice("method", method, METHODS)
 
 
-def find_method(method: str, circular: bool, options: Iterable[Option] = ()) -> Method:
-    """Its row, if that takes the `options`."""
-    table = ON_CIRCLE if circular else METHODS
+def find_method(method: str, geometry: str, features: Iterable[Feature] = ()) -> Method:
+    """Its row for the geometry of this name, if that takes the `features`."""
+    table = {"line": METHODS, "circle": ON_CIRCLE}[geometry]
     if method not in table:
         raise ValueError(
             f"method={method!r} has no circular form; with a period, use method={_either(table)}."
         )
-    for option in options:
-        others = [name for name, row in table.items() if option in row.options]
+    for feature in features:
+        others = [name for name, row in table.items() if feature in row.features]
         if not others:
-            raise ValueError(f"{option.value} has no circular form; with a period, leave it out.")
+            raise ValueError(f"{feature.value} has no circular form; with a period, leave it out.")
         if method not in others:
             raise ValueError(
-                f"method={method!r} does not take {option.value}; use method={_either(others)}."
+                f"method={method!r} does not take {feature.value}; use method={_either(others)}."
             )
     return table[method]
 

@@ -8,14 +8,14 @@ import numpy as np
 from modetest_jax._arguments import MAX_N
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._engine import driver, rules
-from modetest_jax._engine.blocks import gather
+from modetest_jax._engine.gathering import gather
 from modetest_jax._engine.plan import Plan, Stage
 from modetest_jax._engine.progress import Advance
+from modetest_jax._engine.schemes import Independent
 from modetest_jax._samples.blocks import Block, Source
 from modetest_jax._samples.cleaning import Cleaning
-from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.status import Problem
-from modetest_jax._statistics.base import Statistic
+from modetest_jax._statistics.statistic import Statistic
 from modetest_jax.calibrations._base import Calibration
 
 _REFERENCE_SAMPLES = 499
@@ -50,7 +50,9 @@ def _normal_pvalues(
 ) -> Floats:
     """The uncorrected p-values of standard normal samples, sorted."""
     other_seed = seed ^ 1
-    plan = Plan(method, 1, statistic, calibration, rules.plain(1), cleaning, other_seed)
+    plan = Plan(
+        method, 1, statistic, calibration, Independent(), rules.plain(1), cleaning, other_seed
+    )
     stage = Stage(0, resamples)
 
     def read(positions: Indices) -> Floats:
@@ -59,11 +61,11 @@ def _normal_pvalues(
     def task(block: Block, advance: Advance) -> Floats:
         # A tiny sample may leave the interval empty; counting it as extreme is the safe side.
         pvalues = np.zeros(len(block.positions))
-        for rows, batch in prepare(block, cleaning).batches():
+        for rows, batch in cleaning.prepare(block).batches():
             none_yet = np.zeros(len(rows), np.intp)
-            tally = driver.run(plan, stage, batch, block.positions[rows], none_yet, advance)
-            found = plan.rule.pvalue(tally.exceedances, tally.resamples, tally.stopped(stage))
-            pvalues[rows] = np.where(tally.problem == Problem.NONE, found, 0)
+            state = driver.run(plan, stage, batch, block.positions[rows], none_yet, advance)
+            found = plan.rule.pvalue(state.exceedances, state.resamples, state.stopped(stage))
+            pvalues[rows] = np.where(state.problem == Problem.NONE, found, 0)
         return pvalues
 
     source = Source((_REFERENCE_SAMPLES,), np.full(_REFERENCE_SAMPLES, n), read)

@@ -22,7 +22,7 @@ def progress_bar(
     progress: arguments.Progress, total: int | None, label: str, unit: str = "resample"
 ) -> Iterator[Advance]:
     """With "auto", the bar shows only in a terminal or notebook, and only on long runs."""
-    automatic = arguments.choice("progress", progress, ("auto", True, False)) == "auto"
+    automatic = progress == "auto"
     if not (is_watched() if automatic else progress):
         yield ignore
         return

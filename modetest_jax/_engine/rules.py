@@ -19,7 +19,7 @@ class Rule:
     Factors do not rise with the level. Most tests have the single factor 1.
     """
 
-    levels: Floats
+    alphas: Floats
     factors: Floats
     factor_for: Callable[[float], float] | None = None  # At any level, if the factors vary.
 
@@ -29,20 +29,20 @@ class Rule:
 
     def up_to(self, level: float) -> "Rule":
         """The same decisions at levels up to `level`, with less to compute."""
-        kept = min(int(np.searchsorted(self.levels, level)) + 1, len(self.levels))
-        levels = np.append(self.levels[: kept - 1], 1)
-        return replace(self, levels=levels, factors=self.factors[:kept])
+        kept = min(int(np.searchsorted(self.alphas, level)) + 1, len(self.alphas))
+        alphas = np.append(self.alphas[: kept - 1], 1)
+        return replace(self, alphas=alphas, factors=self.factors[:kept])
 
-    def exceedances(self, values: Floats, bar: Floats, counted: Mask) -> Indices:
+    def exceedances(self, values: Floats, threshold: Floats, counted: Mask) -> Indices:
         """(tests, levels), from arrays of shape (tests, resamples)."""
-        tests, levels = len(values), len(self.factors)
-        if levels == 1:
-            return ((values >= bar * self.factors[0]) & counted).sum(1, keepdims=True)
+        tests, alphas = len(values), len(self.factors)
+        if alphas == 1:
+            return ((values >= threshold * self.factors[0]) & counted).sum(1, keepdims=True)
         # A resample exceeds at its first level and all later ones. One past the last is never.
-        first_level = np.where(counted, np.searchsorted(-self.factors, -values / bar), levels)
-        cells = first_level + np.arange(tests)[:, None] * (levels + 1)
-        firsts = np.bincount(cells.ravel(), minlength=tests * (levels + 1))
-        return firsts.reshape(tests, levels + 1)[:, :-1].cumsum(1)
+        first_level = np.where(counted, np.searchsorted(-self.factors, -values / threshold), alphas)
+        cells = first_level + np.arange(tests)[:, None] * (alphas + 1)
+        firsts = np.bincount(cells.ravel(), minlength=tests * (alphas + 1))
+        return firsts.reshape(tests, alphas + 1)[:, :-1].cumsum(1)
 
     def pvalue(self, exceedances: Indices, resamples: Indices, stopped: Mask) -> Floats:
         """The p-value at the smallest level that rejects.
@@ -52,7 +52,7 @@ class Rule:
         """
         itself = np.where(stopped, 0, 1)[:, None]
         shares = (exceedances + itself) / (resamples[:, None] + itself)
-        first_rejecting = (shares <= self.levels).argmax(1)
+        first_rejecting = (shares <= self.alphas).argmax(1)
         return shares[np.arange(len(shares)), first_rejecting]
 
 
@@ -80,5 +80,5 @@ def _hall_york_at(alpha: float) -> float:
 
 
 def hall_york(k: int) -> Rule:
-    levels = np.arange(1, _HALL_YORK_LEVELS + 1) / _HALL_YORK_LEVELS
-    return Rule(levels, np.minimum.accumulate(hall_york_factor(levels)), _hall_york_at)
+    alphas = np.arange(1, _HALL_YORK_LEVELS + 1) / _HALL_YORK_LEVELS
+    return Rule(alphas, np.minimum.accumulate(hall_york_factor(alphas)), _hall_york_at)

@@ -1,17 +1,16 @@
-"""What splitting and the robust test make of a lone sample that another test has rejected."""
+"""Check another test's rejection of a lone sample with the robust test."""
 
 import functools
 import math
 from dataclasses import dataclass, replace
 
 from modetest_jax._engine.methods import METHODS
+from modetest_jax._engine.one_test import BlockTest
 from modetest_jax._engine.plan import Plan, Stage, with_method
 from modetest_jax._engine.progress import ignore
 from modetest_jax._engine.splitting import Splitting
-from modetest_jax._engine.testing import BlockTest
 from modetest_jax._runtime.devices import running
 from modetest_jax._samples.blocks import Block
-from modetest_jax._samples.prepare import prepare
 
 # A huge bootstrap is not repeated in full, but enough of it for the level to be reached.
 _MOST_RESAMPLES, _RESAMPLES_PER_LEVEL = 9999, 10
@@ -66,7 +65,7 @@ class SecondOpinion:
             return self._test(self.stage)
 
     def _test(self, stage: Stage) -> float:
-        return float(BlockTest(self.plan, stage, alone=True)(self.block, ignore).scores.pvalue[0])
+        return float(BlockTest(self.plan, stage)(self.block, ignore).scores.pvalue[0])
 
     def _clearly_rejects(self, alpha: float) -> bool:
         """By its first resamples alone, which spares most rejections a second full bootstrap."""
@@ -75,7 +74,7 @@ class SecondOpinion:
 
     def _count_by_splitting(self, alpha: float) -> int:
         splitting = replace(Splitting.like(self.plan, alpha), stage=self.stage)
-        found = prepare(self.block, self.plan.cleaning)
+        found = self.plan.cleaning.prepare(self.block)
         splits = splitting(found, self.block.positions, ignore)
         _, batch = next(found.batches())
         return int(splitting.count(batch, splits).robust[0])

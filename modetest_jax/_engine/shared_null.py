@@ -6,12 +6,13 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
 from modetest_jax._engine.plan import Plan, Stage
-from modetest_jax._excess_mass.backend import make_resampler
+from modetest_jax._engine.schemes import Independent
+from modetest_jax._geometry.line import Line
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.loops import compiled
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Statistic
+from modetest_jax._statistics.statistic import Statistic
 from modetest_jax.calibrations._base import Calibration
 
 _PAGE, _MOST_PAGES = 512, 32  # Resamples that are simulated and kept together; pages in a round.
@@ -52,24 +53,31 @@ def round_length(stage: Stage, done: int) -> int:
 
 
 def count(
-    plan: Plan, n: Indices, bars: Floats, wanted: Indices, start: int, length: int
+    plan: Plan, n: Indices, thresholds: Floats, wanted: Indices, start: int, length: int
 ) -> tuple[Indices, Indices]:
     """Each sample's exceedances, and the resamples that it used, up to the `wanted` number."""
     found, used = np.empty((2, len(n)), np.intp)
     loop = count_exceedances.for_work(len(n) * _SECONDS_A_TEST)
-    loop(*_by_length(plan, n, start, length), bars * plan.rule.factors[0], wanted, found, used)
+    loop(
+        *_by_length(plan, n, start, length), thresholds * plan.rule.factors[0], wanted, found, used
+    )
     return found, used
 
 
 @compiled
 def count_exceedances(
-    by_length: Floats, which: Indices, bars: Floats, wanted: Indices, found: Indices, used: Indices
+    by_length: Floats,
+    which: Indices,
+    thresholds: Floats,
+    wanted: Indices,
+    found: Indices,
+    used: Indices,
 ) -> None:
     for test in range(len(which)):
         row = by_length[which[test]]
         exceedances = drawn = 0
         while drawn < len(row) and exceedances < wanted[test]:
-            exceedances += row[np.uintp(drawn)] >= bars[test]
+            exceedances += row[np.uintp(drawn)] >= thresholds[test]
             drawn += 1
         found[test], used[test] = exceedances, drawn
 
@@ -90,7 +98,9 @@ def _page(
         n=np.array([n]),
         centre=np.zeros(1),
         scale=np.ones(1),
+        direction=np.ones(1),
+        geometry=Line(),
     )
     null = calibration._fit(any_sample, k)
-    resampler = make_resampler(any_sample, null, seeds(seed, any_sample.n))
+    resampler = Independent().resampler(any_sample, null, seeds(seed, any_sample.n))
     return statistic(resampler.resamples(any_sample.rows, page * _PAGE + np.arange(_PAGE)), k)

@@ -14,21 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._cells.ruler import cell_of
+from modetest_jax._cells.cell_grid import cell_of
 from modetest_jax._cells.spikes import NO_SPIKES
+from modetest_jax._engine.one_test import score
 from modetest_jax._engine.plan import Plan, Stage, with_method
 from modetest_jax._engine.progress import Advance
-from modetest_jax._engine.testing import score
-from modetest_jax._places.evidence import gather_evidence
-from modetest_jax._places.local_density import fit_bumps
+from modetest_jax._places.in_basins import in_basins
+from modetest_jax._places.local_density import fit_local_kde
 from modetest_jax._places.mass import by_mass
-from modetest_jax._places.spikes import own_modes
+from modetest_jax._places.spike_modes import own_modes
 from modetest_jax._resampling.spread import spread
 from modetest_jax._resampling.streams import splitmix
-from modetest_jax._samples.basins import Basin, basin_batches, fewest_in_mode
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.prepared import Prepared
-from modetest_jax._taut_string.batches import basins_of, valleys_between
+from modetest_jax._samples.stretches import Basin, basin_batches, fewest_in_mode
+from modetest_jax._taut_string.fitting import basins_of, valleys_between
 
 _LEAST_SHARE = 0.25
 _MOST_SHARES = 1.5  # With many modes, their basins' least shares add up to this.
@@ -41,6 +41,8 @@ _ENOUGH_EXCEEDANCES = 20
 
 
 class Valley(NamedTuple):
+    """A place at which a basin was cut in two, and the evidence for it."""
+
     cut: float  # In the units of the `Prepared` block.
     excess: float  # What a mode on each side adds to the excess mass, as a share of the sample.
     share: float = 1.0  # Of the sample, in the basin that it split.
@@ -61,7 +63,7 @@ class Split(NamedTuple):
 
 
 class ModeCounts(NamedTuple):
-    """A row for each sample."""
+    """Each sample's number of modes, by three standards of evidence."""
 
     robust: Indices  # That the robust test alone shows.
     counted: Indices
@@ -79,6 +81,8 @@ def valley_arrays(splits: Sequence[Split]) -> Floats:
 
 @dataclass(frozen=True)
 class Splitting:
+    """The tests and the level by which samples are split. Call it on a prepared block."""
+
     robust: Plan
     acr: Plan
     stage: Stage
@@ -103,9 +107,9 @@ class Splitting:
         cuts, pvalues, robust = valley_arrays(splits)
         inside = np.ones((len(cuts), cuts.shape[1] + 1), bool)
         if batch.support is not None:
-            evidence = gather_evidence(batch, inside.shape[1], batch.in_own_units(cuts))
+            sample = in_basins(batch, inside.shape[1], batch.in_own_units(cuts))
             anywhere = replace(batch, support=None)
-            modes = batch.in_own_units(by_mass(anywhere, evidence, fit_bumps(evidence)).modes)
+            modes = batch.in_own_units(by_mass(anywhere, sample, fit_local_kde(sample)).modes)
             inside = (modes >= batch.support[:, :1]) & (modes <= batch.support[:, 1:])
         # A valley parts two modes that count if it has one on each side.
         between = (inside.cumsum(1) > 0)[:, :-1] & (inside[:, ::-1].cumsum(1) > 0)[:, -2::-1]
@@ -152,20 +156,20 @@ class Splitting:
     ) -> list[Valley | None]:
         """The strongest valley of each basin that is rejected."""
         valleys: list[Valley | None] = [None] * len(basins)
-        open_ones = [at for at, basin in enumerate(basins) if _has_room(found, basin)]
+        open_ones = [at for at, basin in enumerate(basins) if _can_split(found, basin)]
         for members, batch in basin_batches(found, [basins[at] for at in open_ones], are_whole):
             tested = [basins[open_ones[member]] for member in members]
             totals = np.array([_total(found, basin.row) for basin in tested])
             shares = np.ones(len(tested)) if are_whole else batch.total / totals
-            levels = self.alpha * np.maximum(shares, _LEAST_SHARE)
+            alphas = self.alpha * np.maximum(shares, _LEAST_SHARE)
             cuts, excess, strength = _strongest_valleys(batch)
             excess /= totals + [_in_spikes(found, basin.row) for basin in tested]
 
             positions = np.array([basin.position for basin in tested])
             matters = (strength >= _LEAST_STRENGTH) & (excess >= self.min_mass)
             robust = self._pvalues(self.robust, batch, matters, positions, advance)
-            acr = self._pvalues(self.acr, batch, matters & (robust > levels), positions, advance)
-            for row in np.flatnonzero(np.minimum(robust / _NEAR_MISS, acr) <= levels):
+            acr = self._pvalues(self.acr, batch, matters & (robust > alphas), positions, advance)
+            for row in np.flatnonzero(np.minimum(robust / _NEAR_MISS, acr) <= alphas):
                 valley = Valley(cuts[row], excess[row], shares[row], robust[row], acr[row])
                 valleys[open_ones[members[row]]] = valley
         return valleys
@@ -214,7 +218,7 @@ class Splitting:
 
 def _spare_valleys(found: Prepared, basins: list[Basin]) -> list[tuple[Valley, list[Basin]]]:
     """Each basin's strongest, untested, with the parts that it would leave."""
-    basins = [basin for basin in basins if _has_room(found, basin)]
+    basins = [basin for basin in basins if _can_split(found, basin)]
     spare = []
     for members, batch in basin_batches(found, basins, are_whole=False):
         for member, cut, excess, _ in zip(members, *_strongest_valleys(batch), strict=True):
@@ -236,15 +240,15 @@ def _fewest(found: Prepared, basin: Basin) -> int:
     return fewest_in_mode(basin.size(found), _total(found, basin.row))
 
 
-def _has_room(found: Prepared, basin: Basin) -> bool:
+def _can_split(found: Prepared, basin: Basin) -> bool:
     """For two modes and a valley between them."""
     values = basin.values(found)
     least = max(_fewest(found, basin), _NEGLIGIBLE * _total(found, basin.row))
     if basin.size(found) < 2 * least or values[0] == values[-1]:
         return False
-    if basin.row not in found.rulers:
+    if basin.row not in found.cell_grids:
         return True
-    lows, widths = cell_of(found.rulers[basin.row], values[[0, -1]])
+    lows, widths = cell_of(found.cell_grids[basin.row], values[[0, -1]])
     return bool(lows[1] - lows[0] - widths[0] > min(widths) / 2)
 
 
@@ -265,8 +269,8 @@ def _parts(found: Prepared, basin: Basin, valley: Valley | None) -> list[Basin]:
     if valley is None or np.isnan(valley.cut):
         return []
     cut = valley.cut
-    if basin.row in found.rulers:  # A cell stays whole.
-        (low,), (width,) = cell_of(found.rulers[basin.row], np.array([cut]))
+    if basin.row in found.cell_grids:  # A cell stays whole.
+        (low,), (width,) = cell_of(found.cell_grids[basin.row], np.array([cut]))
         cut = low if cut < low + width / 2 else low + width
     middle = basin.start + int(np.searchsorted(basin.values(found), cut))
     if middle in (basin.start, basin.stop):

@@ -7,7 +7,7 @@ import numpy as np
 
 from modetest_jax._arrays import Array
 from modetest_jax._resampling.streams import UNDER_ONE, WORD_MASK, WORD_SCALE, splitmix
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.namespace import xp
 from modetest_jax._runtime.primitives import (
@@ -30,7 +30,9 @@ def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
 
 
 @Kernel
-def draw_rows(tables: Table, n: Array, tests: Array, streams: Array, *, width: int) -> Array:
+def draw_rows(
+    tables: QuantileTable, n: Array, tests: Array, streams: Array, *, width: int
+) -> Array:
     """One resample for each (test, stream): (rows, width).
 
     `tables` and `n` have a row for each test and are shared, so that they can stay on the device.

@@ -1,4 +1,4 @@
-"""The excess mass as the back ends see it, and the levels at which a search over them starts.
+"""The notation for the excess mass, and the levels λ at which a search for it starts.
 
 A pass over the gaps takes `LANES` levels at once.
 
@@ -41,7 +41,7 @@ USUAL_D = 0.25  # Times √n. Random samples nearly all pass this.
 TOLERANCE = 2e-14  # Times n: the round-off in D, under which no more is worth seeking.
 
 
-class Weights(NamedTuple):
+class Weighting(NamedTuple):
     """For each test, how to cut a row into basins, and what each one's excess mass counts for.
 
     A row's score is the largest of its basins' statistics times `gains`, and of their

@@ -12,18 +12,19 @@ from typing import TypeVar
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask, Seeds
-from modetest_jax._cells.ruler import NUDGE, Ruler, cell_of
+from modetest_jax._cells.cell_grid import NUDGE, CellGrid, cell_of
 from modetest_jax._excess_mass import sweep
-from modetest_jax._excess_mass.cells import CellMeasure, CellRows
 from modetest_jax._excess_mass.draws import sorted_uniforms
-from modetest_jax._excess_mass.levels import FIRST_LEVELS, USUAL_D, Weights
+from modetest_jax._excess_mass.forms import CellRows, ValueRows
+from modetest_jax._excess_mass.interface import Backend, read_values
+from modetest_jax._excess_mass.levels import FIRST_LEVELS, USUAL_D
 from modetest_jax._excess_mass.points import edges_of_cells, once_around
 from modetest_jax._excess_mass.string_search import maximum, new_hills
 from modetest_jax._excess_mass.sweep import Gaps, Node
 from modetest_jax._excess_mass.thinning import possible_ends
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.namespace import on_numpy
 from modetest_jax._runtime.records import concatenate, take_rows
 from modetest_jax._samples.batch import Batch
@@ -49,12 +50,10 @@ def _in_pieces(
 
 
 @dataclass(frozen=True)
-class NumpyBackend:
-    @property
-    def of_cells(self) -> CellMeasure:
-        return CellMeasure(_Cells())
+class NumpyBackend(Backend):
+    """Draws and searches many resamples at once with NumPy."""
 
-    def drawer(self, table: Table, batch: Batch) -> Draw:
+    def drawer(self, table: QuantileTable, batch: Batch) -> Draw:
         def draw(tests: Indices, streams: Seeds) -> Floats:
             x = np.empty((len(tests), batch.width))
 
@@ -71,54 +70,62 @@ class NumpyBackend:
 
         return draw
 
-    def excess_mass(self, rows: Rows, k: int, at: Floats, on_grid: bool) -> Floats:
-        if on_grid:
-            return self.grid_excess_mass_and_bound(rows, k)[:, 0]
+    def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
+        return _in_pieces(task, rows, width)
 
+    def grid_excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
         def score(part: Indices) -> Floats:
-            x, n = _values(rows, part)
-            return (1 + _maxima(x, n, k, at[part] * n - 1, rows.batch.circular)) / n
+            x, n, wraps = read_values(rows, part)
+            return sweep.on_grid(x[:, : n.max()], n, k, wraps)[0]
 
-        return _in_pieces(score, rows.all, rows.width)
+        return self.map(score, rows.all, rows.width)
 
-    def grid_excess_mass_and_bound(self, rows: Rows, k: int) -> Floats:
-        def score(part: Indices) -> Floats:
-            return np.stack(sweep.on_grid(*_values(rows, part), k, rows.batch.circular), axis=1)
+    def maximum_of_values(self, values: ValueRows, k: int, threshold: Floats) -> Floats:
+        x, n, wraps = values
+        return 1 + _maxima(x[:, : n.max()], n, k, threshold - 1, wraps)
 
-        return _in_pieces(score, rows.all, rows.width)
+    def differences_of_values(self, values: ValueRows, k: int, levels: Floats) -> Floats:
+        """No interval ends beside two gaps that gain at all the levels."""
+        x, n, wraps = values
+        is_long = np.diff(x[:, : n.max()]) * levels.max(1, keepdims=True) > 1
+        kept = np.pad(is_long, [(0, 0), (1, 0)]) | np.pad(is_long, [(0, 0), (0, 1)])
+        return 1 + sweep.differences(_gaps_between(x, n, kept).closed(wraps), levels, k)
 
-    def excess_mass_and_differences(
-        self, rows: Rows, k: int, at: Floats, levels: Floats
-    ) -> tuple[Floats, Floats]:
-        def both(part: Indices) -> tuple[Floats, Floats]:
-            x, n = _values(rows, part)
-            masses = (1 + _maxima(x, n, k, at[part] * n - 1, False)) / n
-            return masses, (1 + _differences(x, n, k, levels[part], False)) / n[:, None]
+    def bin(self, values: ValueRows, cell_grid: CellGrid, tests: Indices) -> CellRows:
+        """A gap and a cell for each occupied cell; those past a row's last are empty."""
+        x, n, wraps = values
+        lows, widths = np.empty((2, len(n), n.max()))
+        for test in np.unique(tests):
+            own = tests == test
+            lows[own], widths[own] = cell_of(take_rows(cell_grid, test), x[own, : n.max()])
+        is_first = np.diff(lows, prepend=-np.inf) > NUDGE * widths
+        firsts, used = _columns_of(is_first), is_first.sum(1)
+        lows, widths = np.take_along_axis(lows, firsts, 1), np.take_along_axis(widths, firsts, 1)
+        real = np.arange(firsts.shape[1]) < used[:, None]
+        counts = np.diff(np.where(real, firsts, n[:, None]), append=n[:, None])
+        gaps = lows - np.roll(lows + widths, 1, axis=1)
+        gaps = np.where(real & (gaps > NUDGE * widths), gaps, 0)
+        pairs = np.stack([[lows - gaps, gaps, 0 * gaps], [lows, real * widths, counts]], axis=-1)
+        lows, widths, counts = pairs.reshape(3, len(n), -1)
+        return CellRows(lows, widths, counts, 2 * used, wraps)
 
-        return _in_pieces(both, rows.all, rows.width)
+    def maximum_of_cells(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
+        gaps, found = _without_empty(cells), np.full(len(threshold), np.nan)
+        if _repays_a_sweep(threshold):
+            levels = sweep.levels_for_cells(gaps)
+            found = _first_look(gaps.closed(cells.wraps, 0), levels, k, threshold)
+        for row in np.flatnonzero(np.isnan(found)):
+            widths, counts = gaps.lengths[row], gaps.counts[row]
+            size, tube = int(np.count_nonzero(widths + counts)), new_tube(2 * len(counts) + 8)
+            size, unit, cell = edges_of_cells(counts, widths, size, np.empty(size + 1), tube.points)
+            if cells.wraps:
+                size = once_around(tube.points, size, 1 / unit, tube.points[COUNT, size - 1])
+            low, high = np.nan_to_num(threshold[row]), threshold[row]
+            found[row] = maximum(tube, size, k, cell, low, high, new_hills(size))
+        return found
 
-    def weighted_excess_mass(
-        self, rows: Rows, part: Indices, k: int, at: Floats, weights: Weights
-    ) -> Floats:
-        circular = rows.batch.circular and weights.whole
-
-        def score(chosen: Indices) -> Floats:
-            x, n = _values(rows, chosen)
-            ends, gains, levels, level_gains = take_rows(weights, rows.tests[chosen])
-            best = np.zeros(len(chosen))
-            for basin, gain in enumerate(gains.T):
-                inside, size = sweep.between(x, n, ends[:, basin], ends[:, basin + 1])
-                plain = 1 + _maxima(inside, size, k, at[chosen] * n / gain - 1, circular)
-                at_levels = 1 + _differences(inside, size, k, levels[:, basin], circular)
-                best = np.max([best, plain * gain, (at_levels * level_gains[:, basin]).max(1)], 0)
-            return best / n
-
-        return _in_pieces(score, part, rows.width)
-
-
-def _values(rows: Rows, part: Indices) -> tuple[Floats, Indices]:
-    n = rows.batch.n[rows.tests[part]]
-    return np.asarray(rows.x(part))[:, : n.max()], n
+    def differences_of_cells(self, cells: CellRows, k: int, levels: Floats) -> Floats:
+        return sweep.differences(_without_empty(cells).closed(cells.wraps, 0), levels, k)
 
 
 def _columns_of(kept: Mask) -> Indices:
@@ -135,13 +142,6 @@ def _gaps_between(x: Floats, n: Indices, kept: Mask) -> Gaps:
     return Gaps(np.diff(np.take_along_axis(x, ranks, 1)), np.diff(ranks).astype(float))
 
 
-def _differences(x: Floats, n: Indices, k: int, levels: Floats, circular: bool) -> Floats:
-    """D at `levels`. No interval ends beside two gaps that gain at all of them."""
-    is_long = np.diff(x) * levels.max(1, keepdims=True) > 1
-    kept = np.pad(is_long, [(0, 0), (1, 0)]) | np.pad(is_long, [(0, 0), (0, 1)])
-    return sweep.differences(_gaps_between(x, n, kept).closed(circular), levels, k)
-
-
 def _first_look(gaps: Gaps, levels: Floats, k: int, threshold: Floats) -> Floats:
     """A value of D on the same side of `threshold` as the largest, or NaN for a close call."""
     found, rows = np.full(len(levels), np.nan), np.arange(len(levels))
@@ -153,7 +153,7 @@ def _first_look(gaps: Gaps, levels: Floats, k: int, threshold: Floats) -> Floats
         if is_open.sum() < _FEWEST_SWEPT or passes == _MOST_PASSES:
             break
         rows, nodes, bound = take_rows((rows, nodes, bound), is_open)
-        gaps = Gaps(gaps.lengths[is_open], gaps.counts[is_open], gaps.circular)
+        gaps = Gaps(gaps.lengths[is_open], gaps.counts[is_open], gaps.wraps)
         highest = np.argsort(bound.value)[:, -_SPANS_A_PASS:]
         new = sweep.nodes_at(gaps, np.take_along_axis(bound.level, highest, 1), k)
         both = np.concatenate([nodes, new], axis=2)
@@ -165,7 +165,7 @@ def _repays_a_sweep(threshold: Floats) -> bool:
     return len(threshold) >= _FEWEST_SWEPT and not np.isnan(threshold).any()
 
 
-def _maxima(x: Floats, n: Indices, k: int, threshold: Floats, circular: bool) -> Floats:
+def _maxima(x: Floats, n: Indices, k: int, threshold: Floats, wraps: int) -> Floats:
     """The largest D, or a value on the same side of `threshold` unless that is NaN."""
     reach = np.where(np.isnan(threshold), USUAL_D * np.sqrt(n), threshold)
     found = np.zeros(len(x))
@@ -175,12 +175,12 @@ def _maxima(x: Floats, n: Indices, k: int, threshold: Floats, circular: bool) ->
         found[rows] = np.nan
         if _repays_a_sweep(threshold):
             levels = sweep.levels_from_peak(x, n, FIRST_LEVELS, x.dtype)
-            gaps = _gaps_between(x, n, starts | ends).closed(circular)
+            gaps = _gaps_between(x, n, starts | ends).closed(wraps)
             found = _first_look(gaps, levels, k, threshold)
         for at in np.flatnonzero(np.isnan(found[rows])):
             row = rows[at]
             tube, size = _tube_of_values(x[row], starts[at], ends[at])
-            if circular:
+            if wraps:
                 size = once_around(tube.points, size, 1.0, n[row])
             found[row] = maximum(tube, size, k, 0.0, reach[row], threshold[row], new_hills(size))
         rows = np.flatnonzero(np.isnan(threshold) & (found == 0) & (reach > 0))  # Guessed too high.
@@ -202,47 +202,6 @@ def _tube_of_values(x: Floats, starts: Mask, ends: Mask) -> tuple[Tube, int]:
     tube = new_tube(2 * len(ranks))
     tube.points[:, : len(ranks)] = places, ranks, np.where(is_end, FLOOR, CEILING)
     return tube, len(ranks)
-
-
-@dataclass(frozen=True)
-class _Cells:
-    def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
-        return _in_pieces(task, rows, 2 * width)  # A gap and a cell for each value.
-
-    def bin(self, x: Floats, n: Indices, ruler: Ruler, tests: Indices) -> CellRows:
-        """A gap and a cell for each occupied cell; those past a row's last are empty."""
-        lows, widths = np.empty((2, len(n), n.max()))
-        for test in np.unique(tests):
-            own = tests == test
-            lows[own], widths[own] = cell_of(take_rows(ruler, test), x[own, : n.max()])
-        is_first = np.diff(lows, prepend=-np.inf) > NUDGE * widths
-        firsts, used = _columns_of(is_first), is_first.sum(1)
-        lows, widths = np.take_along_axis(lows, firsts, 1), np.take_along_axis(widths, firsts, 1)
-        real = np.arange(firsts.shape[1]) < used[:, None]
-        counts = np.diff(np.where(real, firsts, n[:, None]), append=n[:, None])
-        gaps = lows - np.roll(lows + widths, 1, axis=1)
-        gaps = np.where(real & (gaps > NUDGE * widths), gaps, 0)
-        pairs = np.stack([[lows - gaps, gaps, 0 * gaps], [lows, real * widths, counts]], axis=-1)
-        lows, widths, counts = pairs.reshape(3, len(n), -1)
-        return CellRows(lows, widths, counts, 2 * used)
-
-    def maximum(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
-        gaps, found = _without_empty(cells), np.full(len(threshold), np.nan)
-        if _repays_a_sweep(threshold):
-            levels = sweep.levels_for_cells(gaps)
-            found = _first_look(gaps.closed(cells.circular, 0), levels, k, threshold)
-        for row in np.flatnonzero(np.isnan(found)):
-            widths, counts = gaps.lengths[row], gaps.counts[row]
-            size, tube = int(np.count_nonzero(widths + counts)), new_tube(2 * len(counts) + 8)
-            size, unit, cell = edges_of_cells(counts, widths, size, np.empty(size + 1), tube.points)
-            if cells.circular:
-                size = once_around(tube.points, size, 1 / unit, tube.points[COUNT, size - 1])
-            low, high = np.nan_to_num(threshold[row]), threshold[row]
-            found[row] = maximum(tube, size, k, cell, low, high, new_hills(size))
-        return found
-
-    def differences(self, cells: CellRows, k: int, levels: Floats) -> Floats:
-        return sweep.differences(_without_empty(cells).closed(cells.circular, 0), levels, k)
 
 
 def _without_empty(cells: CellRows) -> Gaps:

@@ -68,21 +68,21 @@ def _take_gaps(
 
 
 def best_runs(
-    gaps: Array, counts: Array, levels: Array, depth: int, circular: bool, measured: int
+    gaps: Array, counts: Array, levels: Array, depth: int, wraps: int, measured: int
 ) -> list[Best]:
     """M_j for j = 1 .. depth, at each level. A gap gains its count, less level times its length.
 
-    If `circular`, a run may go on from the last gap to the first. Only the first `measured`
+    If it `wraps`, a run may go on from the last gap to the first. Only the first `measured`
     need have their lengths.
     """
     if not is_numpy() and on_accelerator() and len(gaps) > _BLOCK:
-        return _by_blocks(gaps, counts, levels, depth, circular)
+        return _by_blocks(gaps, counts, levels, depth, wraps)
     zeros = xp.zeros_like(levels)
     none, never = Best(zeros, zeros), Best(zeros - xp.inf, zeros)
     with_length, without = _Layer(none, none), _Layer(Best(zeros), Best(zeros))
     empty = [with_length] * measured + [without] * (depth - measured)
     within = _take_gaps(empty, none, gaps, counts, levels, depth)
-    if not circular:
+    if not wraps:
         return [layer.closed for layer in within]
     # One more layer, which cannot start anew, holds the head of the run that wraps around.
     _, *around = _take_gaps([empty[0], *empty], never, gaps, counts, levels, depth)
@@ -99,7 +99,7 @@ def _unroll(gaps: Array, depth: int) -> int:
     return 1 << max(most, 1).bit_length() - 1
 
 
-def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int, circular: bool) -> list[Best]:
+def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int, wraps: int) -> list[Best]:
     def blocks(values: Array) -> Array:
         return xp.pad(values, (0, -len(values) % _BLOCK)).reshape(-1, _BLOCK)
 
@@ -108,7 +108,7 @@ def _by_blocks(gaps: Array, counts: Array, levels: Array, depth: int, circular: 
     while len(table.gain) > 1:
         table = _join_pairs(table)
     best = Best(table.gain[0, 0, 0], table.length[0, 0, 0])
-    if circular:  # The run that goes out is the one that comes in.
+    if wraps:  # The run that goes out is the one that comes in.
         best = _better(Best(table.gain[0, 1, 1], table.length[0, 1, 1]), best)
     return [Best(best.gain[j], best.length[j]) for j in range(1, depth + 1)]
 

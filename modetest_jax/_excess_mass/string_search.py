@@ -23,6 +23,8 @@ _GROWTH = 1.3  # The best so far is seldom further than this from the maximum.
 
 
 class Hills(NamedTuple):
+    """Memory for the hills of a string."""
+
     steps: Floats  # (any, 6)
     valleys: Floats  # Their slopes, sorted.
     peaks: Floats

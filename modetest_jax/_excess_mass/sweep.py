@@ -19,7 +19,7 @@ from modetest_jax._excess_mass.levels import (
 )
 from modetest_jax._excess_mass.runs import Best, best_runs
 from modetest_jax._runtime.devices import chunk_rows, on_accelerator
-from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.kernels import Kernel, batched
 from modetest_jax._runtime.namespace import xp
 from modetest_jax._runtime.records import map_fields
 
@@ -29,7 +29,7 @@ _HIGHEST_PEAK = 1e-10  # Of the level beyond, which must stay far above all the 
 
 
 class Node(NamedTuple):
-    """What a pass finds at some levels; the arrays have one shape."""
+    """The best totals of k and of k + 1 runs, at some levels. The arrays have one shape."""
 
     level: Array
     fewer: Array  # M_k
@@ -38,7 +38,7 @@ class Node(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """For each span between two levels."""
+    """An upper bound on D over each span between two levels."""
 
     value: Array  # The most that D reaches.
     level: Array  # Where to look next.
@@ -46,27 +46,27 @@ class Bound(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """What a pass runs over."""
+    """The lengths and counts of the gaps between values, or of cells."""
 
     lengths: Array
     counts: Array  # 0 for padding.
-    circular: bool = False  # They add up to one turn, and the last adjoins the first.
+    wraps: int = 0  # 1 if they add up to one turn, and the last adjoins the first.
 
     @classmethod
     def between(cls, x: Array, n: Array) -> "Gaps":
         """The values of a sorted, padded row."""
         return cls(xp.diff(x), (xp.arange(1, x.shape[-1]) < n[..., None]).astype(x.dtype))
 
-    def closed(self, circular: bool, count: int = 1) -> "Gaps":
+    def closed(self, wraps: int, count: int = 1) -> "Gaps":
         """On a circle, with the rest of the turn. Between cells, that has a `count` of 0."""
-        if not circular:
+        if not wraps:
             return self
         rest = xp.maximum(1 - self.lengths.sum(-1, keepdims=True), 0)
         counts = xp.append(self.counts, xp.full_like(rest, count), -1)
-        return Gaps(xp.append(self.lengths, rest, -1), counts, circular)
+        return Gaps(xp.append(self.lengths, rest, -1), counts, wraps)
 
     def astype(self, dtype: np.dtype) -> "Gaps":
-        return Gaps(self.lengths.astype(dtype), self.counts.astype(dtype), self.circular)
+        return Gaps(self.lengths.astype(dtype), self.counts.astype(dtype), self.wraps)
 
 
 def scan_chunk(width: int, slight: bool = False) -> int:
@@ -79,7 +79,7 @@ def scan_chunk(width: int, slight: bool = False) -> int:
 
 def sweep(gaps: Gaps, levels: Array, depth: int, measured: int) -> list[Best]:
     """M_j for j = 1 .. depth, with the lengths of the first `measured`."""
-    return best_runs(gaps.lengths, gaps.counts, levels, depth, gaps.circular, measured)
+    return best_runs(gaps.lengths, gaps.counts, levels, depth, gaps.wraps, measured)
 
 
 def nodes_at(gaps: Gaps, levels: Array, k: int) -> Node:
@@ -116,7 +116,8 @@ def levels_for_cells(cells: Gaps) -> Array:
     return xp.append(peak * FIRST_LEVELS, xp.full_like(peak, BEYOND), -1)
 
 
-def between(x: Array, n: Array, low: Array, high: Array) -> tuple[Array, Array]:
+@Kernel
+def between_rows(x: Array, n: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """The values above `low` and up to `high`, moved to the front, and their number.
 
     If there are under two, a tied pair stands in, which has no second mode.
@@ -155,9 +156,9 @@ def bounds_up_to(nodes: Node, gaps: Gaps, k: int) -> Bound:
     return bound_between(map_fields(previous, level_zero(gaps), nodes), nodes, k)
 
 
-def on_grid(x: Array, n: Array, k: int, circular: bool = False) -> tuple[Array, Array]:
+def on_grid(x: Array, n: Array, k: int, wraps: int = 0) -> tuple[Array, Array]:
     """The statistic over a fixed grid of levels, and the most that the exact one exceeds it."""
-    gaps = Gaps.between(x, n).closed(circular)
+    gaps = Gaps.between(x, n).closed(wraps)
     nodes = nodes_at(gaps, levels_from_peak(x, n, GRID_LEVELS, x.dtype), k)
     best = xp.max(nodes.more - nodes.fewer, axis=-1)
     most = bounds_up_to(nodes, gaps, k).value.max(-1)
@@ -165,12 +166,10 @@ def on_grid(x: Array, n: Array, k: int, circular: bool = False) -> tuple[Array, 
 
 
 @batched
-def grid_excess_mass_rows(x: Array, n: Array, *, k: int, bound: bool, circular: bool) -> Array:
-    value, shortfall = on_grid(x, n, k, circular)
-    return xp.stack([value, shortfall]) if bound else value
+def grid_excess_mass_rows(x: Array, n: Array, *, k: int, wraps: int) -> Array:
+    return on_grid(x, n, k, wraps)[0]
 
 
 @batched
-def difference_rows(x: Array, n: Array, levels: Array, *, k: int) -> Array:
-    """What interval k + 1 adds at each of `levels`."""
-    return (1 + differences(Gaps.between(x, n), levels, k)) / n
+def grid_bound_rows(x: Array, n: Array, *, k: int, wraps: int) -> Array:
+    return xp.stack(on_grid(x, n, k, wraps))

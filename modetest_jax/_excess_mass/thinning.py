@@ -1,4 +1,4 @@
-"""Drop the values at which no optimal interval can end; `numba/thinning.py` explains it."""
+"""Drop the values at which no optimal interval can end; `numba/vector_thinning.py` explains why."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _SHARES = (2 / 16, 4 / 16, 5 / 16, 6 / 16, 8 / 16)  # Of the width. Each is one 
 _NARROWEST = 512  # A shorter sample is swept as soon as it is thinned.
 
 
-def room_for(reaches: Floats, n: np.ndarray, width: int) -> int:
+def capacity_for(reaches: Floats, n: np.ndarray, width: int) -> int:
     """A number of gaps that most of these rows will fit in, or 0 if thinning would not pay."""
     if width < _NARROWEST or not (reaches >= 1).all():
         return 0
@@ -53,15 +53,15 @@ def possible_ends(x: Array, n: Array, reach: Array) -> tuple[Array, Array]:
     return starts & real, ends & real
 
 
-def thin(x: Array, n: Array, reach: Array, room: int) -> tuple[Gaps, Array]:
-    """`room` gaps, and whether they all fit. D is unchanged wherever it is at least `reach`."""
+def thin(x: Array, n: Array, reach: Array, capacity: int) -> tuple[Gaps, Array]:
+    """`capacity` gaps, and whether they all fit. D is unchanged wherever it is at least `reach`."""
     width = len(x)
     index = xp.arange(width, dtype=xp.int32)
     starts, ends = possible_ends(x, n, reach)
     kept = starts | ends | (index == 0)
 
     ranks = xp.cumsum(kept.astype(xp.int32))
-    slots = xp.where(kept, ranks - 1, width + room + index)  # No two are equal: no atomics.
-    targets = xp.full(room + 1, n - 1, xp.int32).at[slots]  # type: ignore[attr-defined]
+    slots = xp.where(kept, ranks - 1, width + capacity + index)  # No two are equal: no atomics.
+    targets = xp.full(capacity + 1, n - 1, xp.int32).at[slots]  # type: ignore[attr-defined]
     places = targets.set(index, mode="drop", unique_indices=True, wrap_negative_indices=False)
-    return Gaps(xp.diff(x[places]), xp.diff(places).astype(x.dtype)), ranks[-1] <= room + 1
+    return Gaps(xp.diff(x[places]), xp.diff(places).astype(x.dtype)), ranks[-1] <= capacity + 1

@@ -1,4 +1,4 @@
-"""The sample and the axes that the exploratory tools share."""
+"""The bandwidth and location axes, and the resamples, that the exploratory tools share."""
 
 from typing import Literal
 
@@ -6,23 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._samples.batch import Batch
-from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
-from modetest_jax._samples.single import one_sample
 
 Scale = Literal["log", "linear"]
 
 _MOST_POINTS = 10_000
 _DEFAULT_MODES = 10
 _BELOW, _ABOVE = 0.9, 1.3  # The default range passes both critical bandwidths by this much.
-
-
-def explored_sample(x: UserObject, counts: UserObject, nan_policy: NanPolicy) -> Batch:
-    return one_sample(x, counts, Cleaning.for_measure(1, nan_policy))
 
 
 def critical(batch: Batch, k: int) -> float:

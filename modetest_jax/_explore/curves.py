@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, UserObject
+from modetest_jax._arguments import Data, NanPolicy
 from modetest_jax._arrays import Array, Floats
+from modetest_jax._engine.options import Options, public
 from modetest_jax._excess_mass.sweep import levels_from_peak
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import PAIRS_A_VALUE
@@ -47,21 +47,22 @@ class ExcessMassCurves:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_curves
 
-        return plot_curves(self, ax)
+        return plot_curves(ax, self.levels, self.curves)
 
 
+@public()
 @running()
 def excess_mass_curves(
-    x: UserObject,
+    x: Data,
     k: int = 3,
     *,
     levels: ArrayLike | None = None,
-    counts: UserObject = None,
+    counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ExcessMassCurves:
     """The excess mass of 1 to `k + 1` intervals; `levels` default to the density's range."""
-    k = arguments.integer("k", k, arguments.MAX_K)
-    batch = axes.explored_sample(x, counts, nan_policy)
+    options = Options.checked(locals())
+    k, batch = options.k, options.one_sample()
     n = batch.total[0]
     if levels is None:
         values, size, _ = spread(batch)
@@ -71,7 +72,7 @@ def excess_mass_curves(
     levels = axes.axis("levels", levels)
     if levels[0] < 0:
         raise ValueError("levels must be at least 0.")
-    fetch = rows_of(batch.x, batch.repeats, levels[None] * n * batch.scale)
+    fetch = rows_of(batch.x, batch.weights, levels[None] * n * batch.scale)
     width = batch.width * len(levels) * (k + 1) // PAIRS_A_VALUE
     counted = map_rows(excess_mass_by_level, fetch, batch.rows, width, 1, depth=k + 1)
     return ExcessMassCurves(levels, counted[0] / n)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, Rng, UserObject
+from modetest_jax._arguments import Data, NanPolicy, Rng
 from modetest_jax._arrays import Array, Floats
+from modetest_jax._engine.options import Options, public
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import KERNEL_REACH, PAIRS_A_VALUE, ROOT_2PI
 from modetest_jax._runtime.chunks import map_rows, rows_of
@@ -56,7 +57,8 @@ class SiZer:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_sizer
 
-        return plot_sizer(self, ax)
+        title = f"SiZer, {self.rule} rule, α = {self.alpha:g}"
+        return plot_sizer(ax, self.grid, self.bandwidths, self.codes, self.scale, title)
 
 
 class _Slopes(NamedTuple):
@@ -91,7 +93,7 @@ def sizer_map(
 def _atoms(batch: Batch, smallest: float) -> tuple[Floats, Floats]:
     """Values and weights, padded with weight 0."""
     x = batch.x[0, : batch.n[0]]
-    counts = batch.repeats[0, : len(x)]
+    counts = batch.weights[0, : len(x)]
     if len(x) > _BIN_FROM:
         bins = np.round((x - x[0]) / smallest * _BINS_A_BANDWIDTH)
         _, starts = np.unique(bins, return_index=True)
@@ -115,9 +117,10 @@ def _quantiles(rule: str, alpha: float, n: int, effective: Floats, largest: Floa
     return np.asarray(ndtri((1 + (1 - alpha) ** (1 / blocks)) / 2))
 
 
+@public()
 @running()
 def sizer(
-    x: UserObject,
+    x: Data,
     bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
@@ -129,7 +132,7 @@ def sizer(
     alpha: float = 0.05,
     n_resamples: int = 500,
     rng: Rng = None,
-    counts: UserObject = None,
+    counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> SiZer:
     """The SiZer map: the sign of the KDE's slope where that is significant.
@@ -140,15 +143,14 @@ def sizer(
         rule: The quantile rule, by name or number: 1 "pointwise"; 2 "blocks", roughly
             simultaneous over locations; 3 "bootstrap", simultaneous over locations;
             4 "bootstrap-all", over locations and bandwidths.
-        n_resamples, rng: For the two bootstrap rules.
+        n_resamples: For the two bootstrap rules.
     """
+    options = Options.checked(locals())
     rules: tuple[str | int, ...] = (*RULES, 1, 2, 3, 4)
     rule = arguments.choice("rule", rule, rules)
     name = rule if isinstance(rule, str) else RULES[rule - 1]
-    alpha = arguments.probability("alpha", alpha)
-    seed = arguments.root_seed(rng)
     n_resamples = arguments.integer("n_resamples", n_resamples, _MOST_RESAMPLES)
-    batch = axes.explored_sample(x, counts, nan_policy)
+    batch, alpha, seed = options.one_sample(), options.alpha, options.rng
     n, unit = int(batch.total[0]), float(batch.scale[0])
     spread = float(np.ptp(batch.x)) * unit
     widths = axes.bandwidth_axis(

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, Rng, UserObject
+from modetest_jax._arguments import Data, NanPolicy, Rng
 from modetest_jax._arrays import Array, Floats, Indices
+from modetest_jax._engine.options import Options, public
 from modetest_jax._explore import axes
 from modetest_jax._kde import spectrum as sp
-from modetest_jax._kde.modes import sign_changes
+from modetest_jax._kde.counting import sign_changes
 from modetest_jax._runtime.chunks import Fetch, map_refining
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.kernels import batched
@@ -64,7 +65,8 @@ class ModeTree:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_tree
 
-        return plot_tree(self, ax)
+        branches = [(each.bandwidths, each.locations, each.parent) for each in self.branches]
+        return plot_tree(ax, branches, self.critical_bandwidths, self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,8 @@ class ModeForest:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from modetest_jax._plots.maps import plot_forest
 
-        return plot_forest(self, ax)
+        title = f"Mode forest, {self.n_resamples:,} resamples"
+        return plot_forest(ax, self.grid, self.bandwidths, self.shares, self.scale, title)
 
 
 @batched
@@ -106,7 +109,7 @@ def _stationary(batch: Batch, fetch: Fetch, rows: Indices) -> Floats:
 
 
 def _weights(batch: Batch) -> Floats:
-    return batch.repeats[0] / batch.total[0]
+    return batch.weights[0] / batch.total[0]
 
 
 def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
@@ -140,16 +143,17 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
     return branches
 
 
+@public()
 @running()
 def mode_tree(
-    x: UserObject,
+    x: Data,
     bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
     mode_range: tuple[int, int] | None = None,
     n_bandwidths: int = 200,
     scale: axes.Scale = "log",
-    counts: UserObject = None,
+    counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ModeTree:
     """The KDE's modes against its bandwidth, joined into branches.
@@ -160,7 +164,7 @@ def mode_tree(
             default covers one to ten modes.
         n_bandwidths, scale: How many to take from a range, on a "log" or "linear" scale.
     """
-    batch = axes.explored_sample(x, counts, nan_policy)
+    batch = Options.checked(locals()).one_sample()
     widths = axes.bandwidth_axis(
         batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale
     )
@@ -178,9 +182,10 @@ def mode_tree(
     return ModeTree(widths, modes, _join(widths, stationary), critical, scale)
 
 
+@public()
 @running()
 def mode_forest(
-    x: UserObject,
+    x: Data,
     bandwidths: ArrayLike | None = None,
     *,
     bandwidth_range: tuple[float, float] | None = None,
@@ -190,15 +195,15 @@ def mode_forest(
     grid: ArrayLike = 100,
     n_resamples: int = 200,
     rng: Rng = None,
-    counts: UserObject = None,
+    counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ModeForest:
     """How often ordinary bootstrap resamples have a mode at each location and bandwidth.
 
     `grid` is the cells' centres, or their number. Bandwidths are as in `mode_tree`.
     """
-    batch = axes.explored_sample(x, counts, nan_policy)
-    seed = arguments.root_seed(rng)
+    options = Options.checked(locals())
+    batch, seed = options.one_sample(), options.rng
     n_resamples = arguments.integer("n_resamples", n_resamples, _MOST_RESAMPLES)
     widths = axes.bandwidth_axis(
         batch, bandwidths, bandwidth_range, mode_range, n_bandwidths, scale

@@ -6,7 +6,7 @@ from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.brackets import Bracket, narrow, zoom
-from modetest_jax._kde.modes import Grid, clear_of_values, transform_near
+from modetest_jax._kde.counting import Grid, clear_of_values, transform_near
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
 
@@ -14,6 +14,7 @@ WIDE, TIGHT = 0.05, 2e-5  # Relative widths of the bracket that the exact solver
 # The same where a failure is cheap, with one change of count in the bracket and with more.
 # Hall and York's band reaches the first in one round.
 _WIDEST, _WIDEST_CROWDED = 0.07, 3e-3
+_TOP = 0.51  # Of the range. No bandwidth over half of it has two modes.
 BINNING_ERROR = 0.01  # The most that the grid moves a critical bandwidth, relatively.
 _USUAL_BINNING_ERROR = 2e-4  # A solution further outside its bracket may be another merger.
 MARGIN = 1e-7  # Keeps the result on the side that has at most k modes.
@@ -27,6 +28,8 @@ _NEARLY_ENOUGH = 1e3  # Times that error, still accepted when the rounds run out
 
 
 class Critical(NamedTuple):
+    """A critical bandwidth, and the change in the count of modes that defines it."""
+
     bandwidth: Array  # 0 if no bandwidth gives more than k modes.
     location: Array  # Where the last extra mode merges away, or leaves the support.
     on_edge: Array  # Whether it leaves the support.
@@ -157,7 +160,8 @@ def critical_bandwidth(
 
     `tolerance` is the relative width of the bracket that the exact solver starts from.
     """
-    bracket, grid, low_enough, exhausted = zoom(x, w, k, clear_of_values(x, w, support), size)
+    top = xp.where(x[-1] > x[0], _TOP * (x[-1] - x[0]), 1)
+    bracket, grid, low_enough, exhausted = zoom(x, w, k, top, size, clear_of_values(x, w, support))
     found = (bracket.low_count > k) & (bracket.low < bracket.high)
     result = _solve(x, w, support, grid, narrow(grid, k, bracket, tolerance, tolerance))
     h = xp.where(found, result.bandwidth, xp.where(exhausted, 0, xp.nan))
@@ -188,13 +192,6 @@ def critical_rows(
     x: Array, n: Array, k: Array, support: Array | None, tolerance: Array, *, size: int
 ) -> tuple[Critical, Array]:
     return critical_bandwidth(x, direct.weights(x, n), k, support, tolerance, size)
-
-
-@batched
-def condensed_critical_rows(
-    x: Array, w: Array, k: Array, support: Array | None, tolerance: Array, *, size: int
-) -> tuple[Critical, Array]:
-    return critical_bandwidth(x, w, k, support, tolerance, size)
 
 
 def grid_size(k: int) -> int:

@@ -5,11 +5,11 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from modetest_jax._arrays import Array, Floats, Indices, Mask
-from modetest_jax._kde import bandwidth, wrapped_bandwidth
+from modetest_jax._kde import bandwidth
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.condense import FINEST_SHARE, condense_rows
-from modetest_jax._kde.modes import count_modes_rows
-from modetest_jax._kde.turning_points import Landscape, capacity, turning_rows
+from modetest_jax._kde.counting import count_modes_rows
+from modetest_jax._kde.turning_points import CriticalKde, capacity
 from modetest_jax._resampling.tables import table_size
 from modetest_jax._runtime.chunks import Fetch, map_refining, map_rows, rows_of
 from modetest_jax._runtime.devices import on_accelerator
@@ -28,6 +28,8 @@ _LEAST_BANDWIDTH, _MOST_BANDWIDTH = 1e-300, 1e3
 
 
 class Searched(Protocol):
+    """A result that says whether its search for a critical bandwidth succeeded."""
+
     @property
     def settled(self) -> Array: ...
 
@@ -42,14 +44,12 @@ def map_search(
     rows: Indices,
     width: int,
     k: int,
-    alone: bool = False,
 ) -> S:
     """Run a kernel that searches for critical bandwidths; its last argument is the tolerance.
 
     A wide bracket is enough for most rows. The rest are searched again with a tight one.
     """
     most_rows = None if on_accelerator() else _CPU_SEARCH_ROWS
-    most_rows = 1 if alone else most_rows
     size = bandwidth.grid_size(k)
 
     def search(rows: Indices, tolerance: float) -> S:
@@ -75,60 +75,37 @@ def quick_look(
     return map_refining(kernel, fetch, rows, width, bandwidth.grid_size(k), coarse=coarse)
 
 
-def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
+def search_on_line(batch: Batch, k: int) -> bandwidth.Critical:
     parts = []
     rows = batch.rows
     if batch.width >= _CONDENSE_FROM and batch.counts is None:
         x, w = map_rows(condense_rows, rows_of(batch.x, batch.n), rows, batch.width, 1)
         fetch = rows_of(x, w, k, batch.support)
-        condensed = map_search(
-            bandwidth.condensed_critical_rows, fetch, rows, x.shape[1], k, batch.alone
-        )
+        condensed = map_search(bandwidth.critical_rows, fetch, rows, x.shape[1], k)
         parts.append((rows, condensed))
         finest = FINEST_SHARE * (batch.x[:, -1] - batch.x[:, 0])
         rows = rows[~(np.asarray(condensed.bandwidth) > finest)]
     if len(rows):
         fetch = rows_of(batch.x, batch.sizes, k, batch.support)
-        parts.append(
-            (rows, map_search(bandwidth.critical_rows, fetch, rows, batch.width, k, batch.alone))
-        )
+        parts.append((rows, map_search(bandwidth.critical_rows, fetch, rows, batch.width, k)))
     return join_rows(parts)
+
+
+def find_critical(batch: Batch, k: int) -> bandwidth.Critical:
+    return batch.geometry.critical_bandwidths(batch, k)
 
 
 def critical_bandwidths(batch: Batch, k: int) -> Floats:
     """In the batch's units; 0 where no bandwidth gives more than `k` modes."""
-    if batch.circular:
-        return batch.once(_find_wrapped, k)
-    return np.asarray(batch.once(find_critical, k).bandwidth)
+    return batch.once(find_critical, k).bandwidth
 
 
-def wrapped_search(fetch: Fetch, rows: Indices, width: int, alone: bool = False) -> Floats:
-    """Critical bandwidths on a circle; `fetch` gives rows, their sizes and k."""
-    size, most_rows = wrapped_bandwidth.FIRST_GRID, 1 if alone else None
-    h, _ = map_refining(
-        wrapped_bandwidth.wrapped_critical_rows, fetch, rows, width, size, most_rows
-    )
-    return np.asarray(h)
-
-
-def _find_wrapped(batch: Batch, k: int) -> Floats:
-    return wrapped_search(rows_of(batch.x, batch.sizes, k), batch.rows, batch.width, batch.alone)
-
-
-def find_landscape(batch: Batch, k: int) -> Landscape:
+def find_critical_kde(batch: Batch, k: int) -> CriticalKde:
     """NaN where the critical bandwidth is not positive."""
-    h = critical_bandwidths(batch, k)
-    z, support = batch.in_units_of(h)
-    landscape, _ = map_refining(
-        turning_rows,
-        rows_of(z, batch.sizes, k, support, batch.period_over(h)),
-        batch.rows,
-        batch.width,
-        table_size(batch.width),
-        most_rows=1 if batch.alone else None,
-        capacity=capacity(k),
-    )
-    return landscape
+    z, extent = batch.in_units_of(critical_bandwidths(batch, k))
+    kernel, fetch = batch.geometry.turning_kernel, rows_of(z, batch.sizes, k, extent)
+    size = table_size(batch.width)
+    return map_refining(kernel, fetch, batch.rows, batch.width, size, capacity=capacity(k))[0]
 
 
 def count_at(batch: Batch, bandwidths: Floats) -> Floats:
@@ -141,7 +118,8 @@ def count_at(batch: Batch, bandwidths: Floats) -> Floats:
     cheap_cells = _CHEAP_GRID / (np.stack(spans, 1) + sp.COUNTING_REACH)
     cells = np.clip(cheap_cells, sp.FEWEST_CELLS, _FINE_CELLS)
 
-    of_sample = rows_of(batch.x, batch.sizes, batch.support, batch.period_over(1.0))
+    period = batch.geometry.period_over(np.ones(len(batch.n)))
+    of_sample = rows_of(batch.x, batch.sizes, batch.support, period)
     of_pair = rows_of(h.ravel(), cells.ravel())
 
     def fetch(pairs: Indices) -> list[object]:
@@ -152,4 +130,4 @@ def count_at(batch: Batch, bandwidths: Floats) -> Floats:
     pairs = np.arange(h.size)
     counts, fine = map_refining(count_modes_rows, fetch, pairs, batch.width, _FIRST_COUNTING_GRID)
     # A circle's KDE can be flat to within round-off, which is one mode.
-    return np.where(fine, np.maximum(counts, int(batch.circular)), np.nan).reshape(h.shape)
+    return np.where(fine, np.maximum(counts, batch.geometry.wraps), np.nan).reshape(h.shape)

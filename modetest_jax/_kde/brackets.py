@@ -13,7 +13,7 @@ import numpy as np
 from modetest_jax._arrays import Array, Floats
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
-from modetest_jax._kde.modes import Grid, count_on_grid, transform_near
+from modetest_jax._kde.counting import Grid, count_on_grid, transform_near
 from modetest_jax._kde.solvers import choose
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
@@ -22,11 +22,7 @@ from modetest_jax._runtime.primitives import (
     vmap,
 )
 
-_CANDIDATES = 2  # Bandwidths tried in each round of narrowing.
-_NARROWEST = 1e-6  # A bracket's relative width; a float32 grid can tell no finer.
-_LEAST_ZOOM = 1.15  # A grid that lowers the bandwidth by less than this is too small.
 _MOST_ZOOMS = 2000  # Enough to cross the whole range of float64.
-_TOP = 0.51  # Of the range. No bandwidth over half of it has two modes.
 _SEPARATE = 10  # Bandwidths in the least gap, by when every value is a mode.
 # The edges are watched this closely, at least. A mode in and out within a substep is missed.
 _STEPS_AN_OCTAVE, _SUBSTEPS = 8, 8
@@ -35,6 +31,17 @@ _SIMULTANEOUS = 1.001  # Entries this close are one, as at both edges of a symme
 _JUST_INSIDE = 0.01  # In bandwidths: an edge moved this far leaves out a mode that is entering.
 # In bandwidths. With k + 1 modes this far inside, no smaller bandwidth has only k in the support.
 _DEEP = 2.0
+
+
+class Effort(NamedTuple):
+    """How finely a search works."""
+
+    cells: float = sp.FEWEST_CELLS  # To a bandwidth, at least.
+    least_zoom: float = 1.15  # A grid that lowers the bandwidth by less than this is too small.
+    candidates: int = 2  # Bandwidths tried in each round of narrowing.
+
+
+ROUGH = Effort()  # For a bracket that a solver is to finish.
 
 
 class Bracket(NamedTuple):
@@ -60,6 +67,8 @@ class _Zooming(NamedTuple):
 
 
 class Zoomed(NamedTuple):
+    """A bracket of the critical bandwidth, with a grid that is fine enough for all of it."""
+
     bracket: Bracket  # It has `low_count <= k` if there is none.
     grid: Grid
     low_enough: Array  # Whether the search went as low as it had to.
@@ -126,16 +135,25 @@ def _count_and_deep_count(spectrum: sp.Spectrum, h: Array, bounds: Array) -> tup
     return count, deep
 
 
-def zoom(x: Array, w: Array, k: Array, support: Array | None, size: int) -> Zoomed:
-    """Bin the sample for ever smaller bandwidths, until the bracket lies on one grid."""
+def zoom(
+    x: Array,
+    w: Array,
+    k: Array,
+    top: Array,
+    size: int,
+    support: Array | None = None,
+    period: Array | None = None,
+    effort: Effort = ROUGH,
+) -> Zoomed:
+    """Bin for ever smaller bandwidths from `top`, until the bracket lies on one grid."""
     gaps = xp.diff(x)
     separate = xp.min(xp.where(gaps > 0, gaps, xp.inf)) / _SEPARATE
 
     def step(state: _Zooming) -> _Zooming:
         top, top_count = state.reached.low, state.reached.low_count
-        grid = transform_near(x, w, top, support, size)
+        grid = transform_near(x, w, top, support, size, period=period)
         spectrum, bounds = grid.spectrum, grid.bounds
-        floor = sp.FEWEST_CELLS * spectrum.cell
+        floor = effort.cells * spectrum.cell
         if bounds is None:
             count = count_on_grid(spectrum, floor, None)
             reached = Bracket(floor, top, count, top_count)
@@ -151,20 +169,24 @@ def zoom(x: Array, w: Array, k: Array, support: Array | None, size: int) -> Zoom
 
     def goes_on(state: _Zooming) -> Array:
         low, high = state.reached.low, state.reached.high
-        progress = low * _LEAST_ZOOM < high
+        progress = low * effort.least_zoom < high
         return ~state.low_enough & progress & (low > separate) & (state.rounds < _MOST_ZOOMS)
 
-    top = xp.where(x[-1] > x[0], _TOP * (x[-1] - x[0]), 1)
     one = xp.ones((), xp.int32)
-    no_waves = xp.zeros(size // 2 + 1, x.dtype)
-    blank = Grid(sp.Spectrum(no_waves, no_waves, top, x), support, x)
+    no_terms = xp.zeros(size // 2 + 1, x.dtype)
+    blank = Grid(sp.Spectrum(no_terms, no_terms, top, x, period), support, x)
     start = Bracket(top, 2 * top, one, one)
     last = lax.while_loop(goes_on, step, _Zooming(start, xp.array(False), start, blank, one))
     return Zoomed(last.bracket, last.grid, last.low_enough, ~(last.reached.low > separate))
 
 
 def narrow(
-    grid: Grid, k: Array, bracket: Bracket, tolerance: Array | float, crowded: Array | float
+    grid: Grid,
+    k: Array,
+    bracket: Bracket,
+    tolerance: Array | float,
+    crowded: Array | float,
+    effort: Effort = ROUGH,
 ) -> Bracket:
     """Shrink a bracket over which the count is monotone to a relative width of `tolerance`.
 
@@ -172,7 +194,7 @@ def narrow(
     """
 
     def split(b: Bracket) -> Bracket:
-        steps = xp.arange(1, _CANDIDATES + 1, dtype=b.low.dtype) / (_CANDIDATES + 1)
+        steps = xp.arange(1, effort.candidates + 1, dtype=b.low.dtype) / (effort.candidates + 1)
         inner = b.low * (b.high / b.low) ** steps
         counts = vmap(lambda h: count_on_grid(grid.spectrum, h, grid.bounds))(inner)
         counts = xp.concatenate([b.low_count[None], counts, b.high_count[None]])
@@ -182,7 +204,7 @@ def narrow(
 
     def is_wide(b: Bracket) -> Array:
         width = xp.where(b.low_count - b.high_count > 1, crowded, tolerance)
-        wide = b.high > b.low * (1 + xp.maximum(width, _NARROWEST))
+        wide = b.high > b.low * (1 + width)
         return wide & (b.low_count > k) & (b.high_count <= k)
 
     return lax.while_loop(is_wide, split, bracket)

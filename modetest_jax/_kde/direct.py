@@ -84,6 +84,8 @@ class Kde(Protocol):
 
 
 class Gaussian(NamedTuple):
+    """The Gaussian KDE of values `z` with weights `w`, at unit bandwidth."""
+
     z: Array
     w: Array
 

@@ -1,4 +1,4 @@
-"""The critical bandwidth for one mode, from a sample's `Waves`; `bandwidth.py` is its twin.
+"""The critical bandwidth for one mode, from a sample's Fourier series, for `_acr_loop.py`.
 
 A result is a solved merger above which there is one mode. Where that cannot be shown, it is NaN.
 """
@@ -10,8 +10,15 @@ import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._kde.bandwidth import MARGIN
+from modetest_jax._kde.fourier_series import (
+    MOST_TERMS,
+    Series,
+    SeriesBuffers,
+    evaluate,
+    terms_for,
+    transform,
+)
 from modetest_jax._kde.spectrum import DENSITY_REACH
-from modetest_jax._kde.waves import MOST_TERMS, Room, Waves, evaluate, terms_for, transform
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
 
@@ -23,11 +30,13 @@ _LONGEST_MOVE, _LONGEST_GROWTH, _ENOUGH, _MOST_ROUNDS = 0.5, 0.1, 1e-10, 12
 _LEAST_BEND = 1e-7  # A merger in a stretch with hardly any density is round-off.
 
 
-class Found(NamedTuple):
+class Merger(NamedTuple):
+    """The bandwidth at which the last two modes merge, and where they do."""
+
     bandwidth: float
     saddle: float
     mode: float  # Roughly.
-    waves: Waves
+    series: Series
 
 
 class _Scan(NamedTuple):
@@ -37,16 +46,16 @@ class _Scan(NamedTuple):
 
 
 @inner
-def _scan(x: Floats, waves: Waves, h: float, nodes: int, room: Room) -> _Scan:
+def _scan(x: Floats, series: Series, h: float, nodes: int, buffers: SeriesBuffers) -> _Scan:
     """Count the changes of sign of f', looking between nodes wherever f'' changes its own."""
     count = (int(nodes * (x[-1] - x[0]) / h) // LANES + 1) * LANES
-    if count > len(room.points):
+    if count > len(buffers.points):
         return _Scan(0, 0.0, 0.0)
     step = (x[-1] - x[0]) / (count - 1)
     for i in range(count):
-        room.points[i] = x[0] + i * step
-    evaluate(waves, h, 1, count, room)
-    slopes, bends = room.first, room.second
+        buffers.points[i] = x[0] + i * step
+    evaluate(series, h, 1, count, buffers)
+    slopes, bends = buffers.first, buffers.second
     changes, mode, merger, soonest = 0, x[-1], np.nan, np.inf
     for i in range(1, count):
         p0, p1, m0, m1 = slopes[i - 1], slopes[i], bends[i - 1] * step / h, bends[i] * step / h
@@ -57,24 +66,24 @@ def _scan(x: Floats, waves: Waves, h: float, nodes: int, room: Room) -> _Scan:
             changes += (extreme > 0) != (changes % 2 == 0)
             time_left = -extreme / (m1 - m0)
             if 0 < changes < 3 and 0 < time_left < soonest:
-                merger, soonest = room.points[i - 1] + t * step, time_left
+                merger, soonest = buffers.points[i - 1] + t * step, time_left
         changes += (p1 > 0) != (changes % 2 == 0)
-        mode = room.points[i] if changes == 0 else mode
+        mode = buffers.points[i] if changes == 0 else mode
     return _Scan(changes // 2 + 1, mode, merger)
 
 
 @inner
-def _polish(waves: Waves, h: float, place: float, room: Room) -> tuple[float, float]:
+def _polish(series: Series, h: float, place: float, buffers: SeriesBuffers) -> tuple[float, float]:
     """Solve f' = f'' = 0; `bandwidth._merger` explains the step."""
     for _ in range(_MOST_ROUNDS):
-        room.points[0] = place
-        evaluate(waves, h, 1, 1, room)
-        c0, c1 = room.first[0], room.second[0]
-        evaluate(waves, h, 3, 1, room)
-        scale = abs(room.first[0]) + abs(room.second[0])
+        buffers.points[0] = place
+        evaluate(series, h, 1, 1, buffers)
+        c0, c1 = buffers.first[0], buffers.second[0]
+        evaluate(series, h, 3, 1, buffers)
+        scale = abs(buffers.first[0]) + abs(buffers.second[0])
         if not scale > _LEAST_BEND:
             break
-        c0, c1, c2, c3 = c0 / scale, c1 / scale, room.first[0] / scale, room.second[0] / scale
+        c0, c1, c2, c3 = c0 / scale, c1 / scale, buffers.first[0] / scale, buffers.second[0] / scale
         cross = c0 * c3 - c1 * c2
         cube = c2**3 + 3 * c3 * cross
         root = math.copysign(abs(cube) ** (1 / 3), cube)
@@ -90,20 +99,22 @@ def _polish(waves: Waves, h: float, place: float, room: Room) -> tuple[float, fl
 
 
 @inner
-def find_bandwidth(x: Floats, waves: Waves, reach: float, least: float, room: Room) -> Found:
-    """`waves` have this `reach`. Those that come back serve a table, and the bandwidth `least`."""
+def find_bandwidth(
+    x: Floats, series: Series, reach: float, least: float, buffers: SeriesBuffers
+) -> Merger:
+    """`series` have this `reach`. Those that come back serve a table, and the bandwidth `least`."""
     h = high = low = reach / DENSITY_REACH
     has_high = has_low = False
     below = _Scan(0, 0.0, 0.0)
     width = _WIDE
     while width > _TIGHT:
-        needed = terms_for(waves.frequency, h)
+        needed = terms_for(series.frequency, h)
         if needed > MOST_TERMS:
             break
-        if needed > waves.count or h * DENSITY_REACH > reach * _JUST_ABOVE:
+        if needed > series.count or h * DENSITY_REACH > reach * _JUST_ABOVE:
             reach = max(reach, h * DENSITY_REACH)
-            waves = transform(x, reach, min(least, (low if has_low else h) / _DESCENT), room)
-        scan = _scan(x, waves, h, _NODES, room)
+            series = transform(x, reach, min(least, (low if has_low else h) / _DESCENT), buffers)
+        scan = _scan(x, series, h, _NODES, buffers)
         if scan.modes == 0:
             break
         if scan.modes > 1:
@@ -114,11 +125,11 @@ def find_bandwidth(x: Floats, waves: Waves, reach: float, least: float, room: Ro
             h = h / _DESCENT if has_high else h * _WIDENING
             continue
         if high < low * (1 + width) and (below.modes == 2 or high < low * (1 + _TIGHT)):
-            solved, saddle = _polish(waves, low, below.merger, room)
+            solved, saddle = _polish(series, low, below.merger, buffers)
             if low / _JUST_ABOVE < solved < reach / DENSITY_REACH and x[0] <= saddle <= x[-1]:
-                above = _scan(x, waves, solved * _JUST_ABOVE, _FINE_NODES, room)
+                above = _scan(x, series, solved * _JUST_ABOVE, _FINE_NODES, buffers)
                 if above.modes == 1:
-                    return Found(solved * (1 + MARGIN), saddle, above.mode, waves)
+                    return Merger(solved * (1 + MARGIN), saddle, above.mode, series)
             width /= _CLOSING
         h = math.sqrt(low * high)
-    return Found(np.nan, np.nan, np.nan, waves)
+    return Merger(np.nan, np.nan, np.nan, series)

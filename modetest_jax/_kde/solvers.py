@@ -15,7 +15,7 @@ _ROUND_OFF = 4e-16  # Relative: two roundings.
 _MOST_ROUNDS = 120
 
 
-class _Search(NamedTuple):
+class _Newton(NamedTuple):
     point: Array
     low: Array
     high: Array
@@ -31,7 +31,7 @@ def find_roots(
     `function` gives values and slopes. All arrays have one shape.
     """
 
-    def step(state: _Search) -> _Search:
+    def step(state: _Newton) -> _Newton:
         point = state.point
         value, slope = function(point)
         low = xp.where(value < 0, point, state.low)
@@ -41,12 +41,12 @@ def find_roots(
         moved = xp.where(trusted, newton, (low + high) / 2)
         enough = xp.where(trusted, _NEWTON_STEP, _BISECTION_STEP) + _ROUND_OFF * xp.abs(point)
         done = state.done | (xp.abs(moved - point) <= enough) | xp.isnan(value)
-        return _Search(xp.where(state.done, point, moved), low, high, done, state.rounds + 1)
+        return _Newton(xp.where(state.done, point, moved), low, high, done, state.rounds + 1)
 
-    def goes_on(state: _Search) -> Array:
+    def goes_on(state: _Newton) -> Array:
         return ~state.done.all() & (state.rounds < _MOST_ROUNDS)
 
-    first = _Search(xp.clip(start, low, high), low, high, ~(high > low), xp.zeros((), xp.int32))
+    first = _Newton(xp.clip(start, low, high), low, high, ~(high > low), xp.zeros((), xp.int32))
     return lax.while_loop(goes_on, step, first).point
 
 

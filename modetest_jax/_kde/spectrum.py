@@ -166,6 +166,8 @@ def from_grid(spectrum: Spectrum, x: Array, positions: Array) -> Array:
 
 
 class GridDensity(NamedTuple):
+    """A KDE's heights at the nodes of its grid."""
+
     knots: Array  # (size,); on a circle, the last is one turn after the first.
     density: Array  # (size,)
     cell: Array

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from modetest_jax._arrays import Array
 from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
-from modetest_jax._kde.modes import clear_of_values, count_on_grid, sign_changes
+from modetest_jax._kde.counting import clear_of_values, count_on_grid, sign_changes
 from modetest_jax._kde.solvers import fill_slots, find_roots
 from modetest_jax._kde.wrapped import wrap
 from modetest_jax._runtime.kernels import batched
@@ -19,7 +19,7 @@ _FINEST_CELL = 0.01  # In bandwidths. A mode that is missing even at this cell i
 
 
 class TurningPoints(NamedTuple):
-    """At unit bandwidth. Only the first `2 * n_modes - 1` slots are used.
+    """A KDE's modes and antimodes, at unit bandwidth. They fill `2 * n_modes - 1` slots.
 
     A circle has one slot more, for the antimode that follows its last mode.
     """
@@ -27,6 +27,13 @@ class TurningPoints(NamedTuple):
     points: Array  # (2 * capacity - 1,): mode, antimode, mode, ...
     n_modes: Array
     outer: Array  # (2,): the antimodes that part these modes from others outside, or ±inf.
+
+
+class CriticalKde(NamedTuple):
+    """The KDE at the critical bandwidth, in units of that bandwidth."""
+
+    turning: TurningPoints
+    grid: sp.GridDensity
 
 
 class _Count(NamedTuple):
@@ -85,9 +92,13 @@ def _polished(kde: direct.Kde, chain: Array, count: Array) -> Array:
     return fill_slots(solve, count, xp.full(len(guess), guess[0]))
 
 
-def _on_line(
-    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, support: Array | None, capacity: int
-) -> TurningPoints:
+@batched
+def turning_rows(
+    x: Array, n: Array, k: Array, support: Array | None, *, size: int, capacity: int
+) -> tuple[CriticalKde, Array]:
+    """For a sample in units of its critical bandwidth; also whether the grid sufficed."""
+    w = direct.weights(x, n)
+    spectrum = sp.transform(x, w, sp.DENSITY_REACH, size)
     support = clear_of_values(x, w, support)
     bounds = None if support is None else sp.support_on_grid(spectrum, x, support)
     count = _on_grid(spectrum, bounds, k, capacity)
@@ -97,12 +108,16 @@ def _on_line(
     outer = xp.where(count.others, outer, xp.array([-xp.inf, xp.inf]))
     slots = xp.arange(len(rough))
     chain = xp.where((slots == 2 * n_modes) & (slots > 0), outer[1], rough)
-    return TurningPoints(_polished(direct.Gaussian(x, w), chain, 2 * n_modes - 1), n_modes, outer)
+    points = _polished(direct.Gaussian(x, w), chain, 2 * n_modes - 1)
+    return _with_density(TurningPoints(points, n_modes, outer), spectrum, x, k)
 
 
-def _on_circle(
-    x: Array, w: Array, spectrum: sp.Spectrum, k: Array, period: Array, capacity: int
-) -> TurningPoints:
+@batched
+def circular_turning_rows(
+    x: Array, n: Array, k: Array, period: Array, *, size: int, capacity: int
+) -> tuple[CriticalKde, Array]:
+    w = direct.weights(x, n)
+    spectrum = sp.transform(x, w, sp.DENSITY_REACH, size, period=period)
     count = _on_grid(spectrum, None, k, capacity)
     last = 2 * count.n_modes
     rough = xp.pad(sp.from_grid(spectrum, x, count.positions), (0, 1))
@@ -112,34 +127,13 @@ def _on_circle(
     ends = [closing - period, closing, rough[1] + period]
     chain = xp.select([slots == 0, slots == last, slots == last + 1], ends, rough)
     points = _polished(wrap(x, w, period), chain, last)
-    return TurningPoints(points, count.n_modes, xp.array([-xp.inf, xp.inf]))
+    found = TurningPoints(points, count.n_modes, xp.array([-xp.inf, xp.inf]))
+    return _with_density(found, spectrum, x, k)
 
 
-class Landscape(NamedTuple):
-    """The KDE at the critical bandwidth, in units of that bandwidth."""
-
-    turning: TurningPoints
-    grid: sp.GridDensity
-
-
-@batched
-def turning_rows(
-    z: Array,
-    n: Array,
-    k: Array,
-    support: Array | None,
-    period: Array | None,
-    *,
-    size: int,
-    capacity: int,
-) -> tuple[Landscape, Array]:
-    """For a sample in units of its critical bandwidth; also whether the grid sufficed."""
-    w = direct.weights(z, n)
-    spectrum = sp.transform(z, w, sp.DENSITY_REACH, size, period=period)
-    if period is None:
-        found = _on_line(z, w, spectrum, k, support, capacity)
-    else:
-        found = _on_circle(z, w, spectrum, k, period, capacity)
+def _with_density(
+    found: TurningPoints, spectrum: sp.Spectrum, x: Array, k: Array
+) -> tuple[CriticalKde, Array]:
     # A mode is lost if the next critical bandwidth is within the grid's error of this one.
     lost = (found.n_modes < k) & (spectrum.cell > _FINEST_CELL)
-    return Landscape(found, sp.grid_density(spectrum, z)), sp.resolves_density(spectrum) & ~lost
+    return CriticalKde(found, sp.grid_density(spectrum, x)), sp.resolves_density(spectrum) & ~lost

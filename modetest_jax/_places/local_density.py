@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._arrays import Array, Floats, Indices
 from modetest_jax._kde.direct import ROOT_2PI
-from modetest_jax._places.evidence import Evidence, basin_spreads
+from modetest_jax._places.in_basins import SampleInBasins, basin_spreads
 from modetest_jax._runtime.chunks import map_rows
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.kernels import batched
@@ -17,15 +17,15 @@ from modetest_jax._runtime.records import take_rows
 
 POINTS = 32  # A program takes this many points for each row.
 
-_MOST_BUMPS = 4096  # A longer sample is stood for by evenly spaced quantiles of each basin.
+_MOST_COMPONENTS = 4096  # A longer sample is stood for by evenly spaced quantiles of each basin.
 _RATE = -1 / 7  # The bandwidth for m values is σ m to this power: the rate that suits a mode.
 _LEAST_CELLS = 0.6  # A narrower kernel would show the cells of tied values.
 _LEAST_BANDWIDTH = 1e-120  # Of a standardised sample.
 _FARTHEST = 1e100  # In bandwidths. Its square is finite.
 
 
-class Bumps(NamedTuple):
-    """The normal kernels that sum to each row's density. Each array is (rows, bumps)."""
+class NormalMixture(NamedTuple):
+    """The normal kernels that sum to each row's density. Each array is (rows, components)."""
 
     centres: Floats
     weights: Floats
@@ -38,14 +38,14 @@ def basin_bandwidths(spread: ArrayLike, size: ArrayLike, cell: ArrayLike) -> Flo
     return np.asarray(np.maximum(np.multiply(spread, np.power(size, _RATE)), least))
 
 
-def fit_bumps(evidence: Evidence) -> Bumps:
-    (x, n, cells), (count, bounds), shares = evidence
+def fit_local_kde(sample: SampleInBasins) -> NormalMixture:
+    (x, n, cells), (count, bounds), shares = sample
     spreads, k = basin_spreads(x, bounds), shares.shape[1]
     # Values beyond a support join the nearest basin.
     bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], n[:, None], bounds)
     bounds[:, 0] = 0
     basin, rank, weights = _stand_ins(
-        bounds, padded_width(min(x.shape[1], max(_MOST_BUMPS, 16 * k)))
+        bounds, padded_width(min(x.shape[1], max(_MOST_COMPONENTS, 16 * k)))
     )
 
     def of_basin(values: np.ndarray) -> np.ndarray:
@@ -63,7 +63,7 @@ def fit_bumps(evidence: Evidence) -> Bumps:
     gap_at_peak = np.maximum(spread * ROOT_2PI / size, _LEAST_BANDWIDTH)
     widened = spread * np.sqrt(np.maximum(gap / gap_at_peak, 1))
     bandwidths = basin_bandwidths(widened, size, np.take_along_axis(cells, rank, 1))
-    return Bumps(value_at(rank), weights * of_basin(shares), bandwidths)
+    return NormalMixture(value_at(rank), weights * of_basin(shares), bandwidths)
 
 
 def _stand_ins(bounds: Indices, slots: int) -> tuple[Indices, Indices, Floats]:
@@ -82,23 +82,23 @@ def _stand_ins(bounds: Indices, slots: int) -> tuple[Indices, Indices, Floats]:
     return basin, rank, np.where(np.arange(slots) == slot, stride, 0)
 
 
-def log_density(bumps: Bumps, rows: Indices, points: Floats) -> Floats:
+def log_density(mixture: NormalMixture, rows: Indices, points: Floats) -> Floats:
     """At `points`, (len(rows), POINTS), of the given `rows`, which may repeat."""
     with np.errstate(divide="ignore"):
-        log_heights = np.log(bumps.weights / ROOT_2PI) - np.log(bumps.bandwidths)
-    kernels = bumps.centres, log_heights, 1 / bumps.bandwidths
+        log_heights = np.log(mixture.weights / ROOT_2PI) - np.log(mixture.bandwidths)
+    kernels = mixture.centres, log_heights, 1 / mixture.bandwidths
 
     def fetch(part: Indices) -> list[object]:
         return [points[part], *take_rows(kernels, rows[part])]
 
-    return map_rows(log_density_rows, fetch, np.arange(len(rows)), bumps.centres.shape[1])
+    return map_rows(log_density_rows, fetch, np.arange(len(rows)), mixture.centres.shape[1])
 
 
-def first_density(bumps: Bumps, points: Floats) -> Floats:
+def first_density(mixture: NormalMixture, points: Floats) -> Floats:
     """The first row's density, at any number of points."""
     rows = math.ceil(len(points) / POINTS)
     grids = np.resize(points, (rows, POINTS))
-    return np.exp(log_density(bumps, np.zeros(rows, np.intp), grids)).ravel()[: len(points)]
+    return np.exp(log_density(mixture, np.zeros(rows, np.intp), grids)).ravel()[: len(points)]
 
 
 @batched

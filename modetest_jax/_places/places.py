@@ -1,4 +1,4 @@
-"""What a placement finds."""
+"""The record of a batch's modes, antimodes and shares."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from modetest_jax._samples.batch import Batch
 
 
 class Places(NamedTuple):
-    """In data units, with a row for each sample, padded with NaN."""
+    """Each sample's modes and antimodes, in data units and padded with NaN."""
 
     modes: Floats  # (rows, k)
     antimodes: Floats  # (rows, k - 1); on a circle (rows, k), as one follows every mode.
@@ -18,16 +18,16 @@ class Places(NamedTuple):
     shares: Floats  # (rows, k)
 
     @classmethod
-    def blank(cls, size: int, k: int, circular: bool = False) -> "Places":
+    def blank(cls, size: int, k: int, wraps: int = 0) -> "Places":
         modes, mode_density, shares = np.full((3, size, k), np.nan)
-        antimodes, antimode_density = np.full((2, size, k - 1 + circular), np.nan)
+        antimodes, antimode_density = np.full((2, size, k - 1 + wraps), np.nan)
         return cls(modes, antimodes, mode_density, antimode_density, shares)
 
 
 def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:
     """The share of each sample that belongs to each of its modes; a value on a cut goes below."""
     up_to = np.ones(modes.shape)
-    repeats = batch.repeats
+    repeats = batch.weights
     for column, cut in enumerate(cuts.T[: modes.shape[1] - 1]):
         up_to[:, column] = (repeats * ~(batch.x > cut[:, None])).sum(1) / batch.total
     return np.where(np.isnan(modes), np.nan, np.diff(up_to, prepend=0))

@@ -1,14 +1,13 @@
-"""How much a further mode amounts to."""
+"""The excess mass of a sample's smallest mode."""
 
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.backend import Cheapest
-from modetest_jax._places.spikes import by_modes_left, own_modes, spike_shares
-from modetest_jax._resampling.rows import Samples
+from modetest_jax._excess_mass.choosing import exact_excess_masses
+from modetest_jax._places.spike_modes import by_modes_left, own_modes, spike_shares
 from modetest_jax._resampling.spread import spread
 from modetest_jax._samples.batch import Batch
-from modetest_jax._taut_string.batches import basins_of, valleys_between
+from modetest_jax._taut_string.fitting import basins_of, valleys_between
 
 
 def smallest_excess_mass(batch: Batch, modes: int) -> Floats:
@@ -17,9 +16,7 @@ def smallest_excess_mass(batch: Batch, modes: int) -> Floats:
     It is the statistic for one mode fewer, which cuts through all of them at one level.
     Where heights differ so much that no level does, clear modes are each cut at their own.
     """
-    measure = Cheapest(by_cells=batch.ruler is not None)
-    exact = np.full(len(batch.n), np.nan)
-    at_one_level = measure.excess_mass(Samples.of(batch), modes - 1, exact, False)
+    at_one_level = exact_excess_masses(batch, modes - 1)
     if modes == 2:
         return at_one_level
     x, n, _ = batch.once(spread)

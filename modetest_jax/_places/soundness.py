@@ -8,12 +8,12 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._kde.batches import critical_bandwidths
-from modetest_jax._places.critical_bandwidth import turning_points
-from modetest_jax._places.evidence import Evidence, basin_spreads
-from modetest_jax._samples.basins import fewest_in_mode
+from modetest_jax._places.in_basins import SampleInBasins, basin_spreads
+from modetest_jax._places.kde_places import turning_points
 from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.stretches import fewest_in_mode
 from modetest_jax._taut_string.basins import CLEAR
-from modetest_jax._taut_string.batches import Basins, modal_intervals, valleys_between
+from modetest_jax._taut_string.fitting import Basins, modal_intervals, valleys_between
 
 # The paper's weakest mode is a stray one if it has under this share of the excess mass of the
 # string's weakest, when that is clear. The share falls as the square of that one's strength,
@@ -27,9 +27,9 @@ _FAR_STRONGER = 1.5
 _SMEAR = 3**0.5  # A kernel this many times as wide as a normal halves its height.
 
 
-def is_unsound(batch: Batch, k: int, evidence: Evidence, was_split: bool) -> Mask:
-    """If the sample `was_split`, its basins in `evidence` are known to leave out no plain mode."""
-    (x, _, cells), by_mass, _ = evidence
+def is_unsound(batch: Batch, k: int, sample: SampleInBasins, was_split: bool) -> Mask:
+    """If the sample `was_split`, its basins in `sample` are known to leave out no plain mode."""
+    (x, _, cells), by_mass, _ = sample
     points = turning_points(batch, k)
     modes = points[:, ::2]
     cuts = np.where(np.isnan(modes[:, 1:]), np.nan, points[:, 1 : 2 * k - 1 : 2])
@@ -54,7 +54,7 @@ def is_unsound(batch: Batch, k: int, evidence: Evidence, was_split: bool) -> Mas
     found_none = paper.n_modes == 0
     unsound = found_none | slid.any(1) | smeared | _has_stray_mode(x, paper, by_mass)
     if was_split:
-        fewest = np.array([[fewest_in_mode(n, n)] for n in evidence.spread.n.tolist()])
+        fewest = np.array([[fewest_in_mode(n, n)] for n in sample.spread.n.tolist()])
         on_strays = ((sizes < fewest) & ~np.isnan(modes)).any(1)
         return np.asarray(unsound | on_strays | _leaves_out_more(x, modes, paper, by_mass, fewest))
     return np.asarray(unsound & (by_mass.n_modes >= np.maximum(paper.n_modes, 1)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._cells.tally import Tally
+from modetest_jax._cells.frequencies import FrequencyTable
 
 _FENCE = 3  # Interquartile ranges beyond the quartiles: Tukey's "far out".
 _MOST_STRAYS = 0.025  # The share at each end that may be left out.
@@ -13,11 +13,11 @@ _WORTHWHILE = 1.5  # The whole range is kept unless it is this many times the bu
 _MARGIN = 0.5  # Beyond a mode that lies outside the bulk: this share of the bulk's width.
 
 
-def bulk(tally: Tally, modes: Floats | None = None) -> tuple[float, float]:
+def bulk(sample: FrequencyTable, modes: Floats | None = None) -> tuple[float, float]:
     """The least and the largest value worth showing, with all of `modes`."""
-    data = tally.values
-    spare = (math.ceil(_MOST_STRAYS * tally.n) + 0.5) / tally.n
-    least, lower, upper, most = tally.quantiles([spare, 0.25, 0.75, 1 - spare])
+    data = sample.values
+    spare = (math.ceil(_MOST_STRAYS * sample.n) + 0.5) / sample.n
+    least, lower, upper, most = sample.quantiles([spare, 0.25, 0.75, 1 - spare])
     low = min(least, lower - _FENCE * (upper - lower))
     high = max(most, upper + _FENCE * (upper - lower))
     if modes is not None and len(modes):

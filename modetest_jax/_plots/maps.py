@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from modetest_jax._explore.curves import ExcessMassCurves
-from modetest_jax._explore.sizer import SiZer
-from modetest_jax._explore.trees import ModeForest, ModeTree
+from modetest_jax._arrays import Floats
 from modetest_jax._plots.style import (
     BLUE,
     GREY,
@@ -43,28 +41,26 @@ def _bandwidth_axes(ax: Axes, scale: str, title: str) -> Axes:
     return label(ax, title, "value", "bandwidth")
 
 
-def plot_tree(tree: ModeTree, ax: Axes | None) -> Axes:
+def plot_tree(
+    ax: Axes | None,
+    branches: list[tuple[Floats, Floats, int | None]],
+    critical: dict[int, float],
+    scale: str,
+) -> Axes:
     ax = get_axes(ax)[0]
-    for branch in tree.branches:
-        ax.plot(
-            branch.locations,
-            branch.bandwidths,
-            color=BLUE,
-            marker="." if len(branch.locations) == 1 else "",
-        )
-        if branch.parent is not None:
-            parent, top = tree.branches[branch.parent], branch.bandwidths[0]
-            joint = parent.locations[np.argmin(np.abs(parent.bandwidths - top))]
-            ax.plot(
-                [joint, branch.locations[0]], [top, top], color=RED, linestyle="--", linewidth=1
-            )
-    for h in tree.critical_bandwidths.values():
+    for bandwidths, locations, parent in branches:
+        ax.plot(locations, bandwidths, color=BLUE, marker="." if len(locations) == 1 else "")
+        if parent is not None:
+            (heights, places, _), top = branches[parent], bandwidths[0]
+            joint = places[np.argmin(np.abs(heights - top))]
+            ax.plot([joint, locations[0]], [top, top], color=RED, linestyle="--", linewidth=1)
+    for h in critical.values():
         ax.axhline(h, color=GREY, linewidth=0.6, zorder=0)
-    _bandwidth_axes(ax, tree.scale, "Mode tree")
+    _bandwidth_axes(ax, scale, "Mode tree")
 
     # Label as many critical bandwidths as fit without touching.
     last = np.inf
-    for k, h in tree.critical_bandwidths.items():
+    for k, h in critical.items():
         height = (ax.transScale + ax.transLimits).transform((0, h))[1]
         if last - height > _LABEL_HEIGHT:
             ax.text(
@@ -74,16 +70,18 @@ def plot_tree(tree: ModeTree, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_forest(forest: ModeForest, ax: Axes | None) -> Axes:
+def plot_forest(
+    ax: Axes | None, grid: Floats, bandwidths: Floats, shares: Floats, scale: str, title: str
+) -> Axes:
     ax = get_axes(ax)[0]
-    image = ax.pcolormesh(
-        forest.grid, forest.bandwidths, forest.shares, cmap="Blues", vmin=0, shading="nearest"
-    )
+    image = ax.pcolormesh(grid, bandwidths, shares, cmap="Blues", vmin=0, shading="nearest")
     ax.figure.colorbar(image, ax=ax, label="share of resamples with a mode")
-    return _bandwidth_axes(ax, forest.scale, f"Mode forest, {forest.n_resamples:,} resamples")
+    return _bandwidth_axes(ax, scale, title)
 
 
-def plot_sizer(sizer: SiZer, ax: Axes | None) -> Axes:
+def plot_sizer(
+    ax: Axes | None, grid: Floats, bandwidths: Floats, codes: np.ndarray, scale: str, title: str
+) -> Axes:
     ax = get_axes(ax)[0]
     colours = {
         "decreasing": ORANGE,
@@ -92,20 +90,18 @@ def plot_sizer(sizer: SiZer, ax: Axes | None) -> Axes:
         "too sparse": "#888888",
     }
     cmap = ListedColormap(list(colours.values()))
-    ax.pcolormesh(
-        sizer.grid, sizer.bandwidths, sizer.codes, cmap=cmap, vmin=-1.5, vmax=2.5, shading="nearest"
-    )
+    ax.pcolormesh(grid, bandwidths, codes, cmap=cmap, vmin=-1.5, vmax=2.5, shading="nearest")
     entries: dict[str, Artist] = {name: Patch(fc=c, ec="grey") for name, c in colours.items()}
     legend_below(ax, 4, entries)
-    return _bandwidth_axes(ax, sizer.scale, f"SiZer, {sizer.rule} rule, α = {sizer.alpha:g}")
+    return _bandwidth_axes(ax, scale, title)
 
 
-def plot_curves(curves: ExcessMassCurves, ax: Axes | None) -> Axes:
+def plot_curves(ax: Axes | None, levels: Floats, curves: Floats) -> Axes:
     ax = get_axes(ax)[0]
-    for j, curve in enumerate(curves.curves):
+    for j, curve in enumerate(curves):
         cycle, colour = divmod(j, len(PALETTE))
         ax.plot(
-            curves.levels,
+            levels,
             curve,
             color=PALETTE[colour],
             linestyle=_LINE_STYLES[cycle % len(_LINE_STYLES)],

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._readers.cells import Row
+from modetest_jax._readers.entries import Row
 from modetest_jax._readers.numbers import mask
 
 _WIDEST_LOOK = 60  # Columns of a row that is looked at.
@@ -20,6 +20,8 @@ def nulls(count: int) -> pa.ChunkedArray:
 
 @dataclass
 class Body:
+    """The data rows of a table, by column."""
+
     texts: list[pa.ChunkedArray]  # Null where a cell is empty, or is in `stored`.
     stored: dict[int, Floats]  # By column: the cells that are numbers already, and else NaN.
     lines: Indices

@@ -1,4 +1,4 @@
-"""The look at a table's bottom: footnotes, and rows that sum up the others."""
+"""Find the footnotes and summary rows at the bottom of a table."""
 
 import contextlib
 import re
@@ -8,8 +8,8 @@ import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._readers.body import Body
-from modetest_jax._readers.cells import Row, is_censored
-from modetest_jax._readers.columns import Cells, Doubt
+from modetest_jax._readers.columns import Doubt, Entries
+from modetest_jax._readers.entries import Row, is_censored
 from modetest_jax._readers.shape import Shape
 
 _LOOK = 12  # Rows.
@@ -53,7 +53,7 @@ def _is_set_apart(body: Body, at: int) -> bool:
     return bool(gaps[-1] and not gaps[:-1].any())
 
 
-def check_summaries(body: Body, columns: Sequence[Cells], shape: Shape, footnotes: int) -> None:
+def check_summaries(body: Body, columns: Sequence[Entries], shape: Shape, footnotes: int) -> None:
     """Stop at rows such as Mean and SD, which would pass for data."""
     values = None
     for column in reversed(shape.units):  # The last is the least likely to number the rows.

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._readers.columns import Doubt
 from modetest_jax._readers.sheet import Sheet, listing
+from modetest_jax._samples.conversion import Matrix
 
 # Names of columns that identify rows: surely, and if they hold distinct whole numbers.
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|ids|entrez|geneid)([\W_].*)?)|.*[a-z]I[Dd]")
@@ -19,15 +19,19 @@ _UNLIKE = 10  # Times the size of the other columns' values.
 
 
 class Column(NamedTuple):
+    """The one sample that a command tests."""
+
     name: str
     values: Floats
     counts: Floats | None
     edges: Floats | None = None  # With them, `values` are the bins' centres.
 
 
-class Samples(NamedTuple):
+class ChosenSamples(NamedTuple):
+    """The samples that a command screens."""
+
     names: list[str]
-    matrix: UserObject  # (rows, columns)
+    matrix: Matrix  # (rows, columns)
     columns: Sequence[int]
 
 
@@ -151,29 +155,29 @@ def many_samples(
     by_row: bool,
     labels: list[str] | None,
     depth: int | None,
-) -> Samples:
+) -> ChosenSamples:
     """The chosen columns, or all those of data but `depth`. The first labels name the rows."""
     data, others = _sort_columns(sheet, None if labels is None else [*map(sheet.find, labels)])
     chosen = [*map(sheet.find, wanted)] if wanted else [at for at in data if at != depth]
     if not chosen:
         raise _no_numbers(sheet, others)
     if sheet.matrix is not None and len(chosen) == len(sheet.names) and not wanted:
-        matrix = sheet.matrix  # It may be sparse or on disk, so it is not copied.
+        matrix = cast(Matrix, sheet.matrix)  # It may be sparse or on disk, so it is not copied.
     else:
         needed = by_row or len(chosen) == 1
         matrix = np.stack([_values_or_nan(sheet, at, needed) for at in chosen]).T
     if not by_row:
         _account(sheet, chosen, [] if depth is None else [depth])
-        return Samples([*map(sheet.name, chosen)], matrix, chosen)
+        return ChosenSamples([*map(sheet.name, chosen)], matrix, chosen)
 
     if labels is None and not wanted and sheet.matrix is None and not sheet.label_columns:
-        _check_first_column(sheet, chosen, matrix)
+        _check_first_column(sheet, chosen, np.asarray(matrix))
     naming = [at for at in others if at not in chosen and not _is_void(sheet, at)][:1]
     names = sheet.columns[naming[0]].labels() if naming else sheet.row_names
     if naming:
         sheet.notes.append(f"Rows are named by the column {sheet.listing(naming)}.")
     _account(sheet, chosen, naming)
-    return Samples([*(names or map(str, range(1, matrix.shape[0] + 1)))], matrix, chosen)
+    return ChosenSamples([*(names or map(str, range(1, matrix.shape[0] + 1)))], matrix, chosen)
 
 
 def _check_first_column(sheet: Sheet, chosen: list[int], matrix: Floats) -> None:

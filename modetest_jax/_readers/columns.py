@@ -14,7 +14,9 @@ class Doubt(ValueError):
     """Two readings fit and give different numbers. The message names the flag that decides."""
 
 
-class Cells(Protocol):
+class Entries(Protocol):
+    """One column of a file, which may hold numbers or labels."""
+
     @property
     def unit(self) -> str | None:
         """What each number is written with, or ""; None if it is not a column of numbers."""

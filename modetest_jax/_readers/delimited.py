@@ -13,10 +13,10 @@ from pyarrow import csv as arrow_csv
 
 from modetest_jax._readers import limits
 from modetest_jax._readers.body import Body, nulls
-from modetest_jax._readers.cells import Row, is_number
 from modetest_jax._readers.delimiter import ONE_COLUMN, find_delimiter, named
+from modetest_jax._readers.entries import Row, is_number
 from modetest_jax._readers.numbers import floats
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.shape import Shape
 from modetest_jax._readers.text import Text
 
@@ -28,6 +28,8 @@ _ONE_SAMPLE = 4  # Numbers. A file of one line with so many is a sample.
 
 
 class Delimited:
+    """A text table whose fields are parted by a delimiter."""
+
     def __init__(self, text: Text, options: ReadOptions, notes: list[str]) -> None:
         self._text, self._decimal = text, options.decimal
         self._first_line = 1

@@ -4,8 +4,8 @@ import csv
 import re
 from collections import Counter
 
-from modetest_jax._readers.cells import MISSING, is_number, is_unit, unit_of
 from modetest_jax._readers.columns import Doubt
+from modetest_jax._readers.entries import MISSING, is_number, is_unit, unit_of
 
 ONE_COLUMN = "\x1f"  # A delimiter that text never holds.
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from modetest_jax._readers.assembly import read_table
 from modetest_jax._readers.delimited import Delimited
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.sheet import Sheet, note_lines
-from modetest_jax._readers.tables import read_table
 from modetest_jax._readers.text import Text
 
 GCT_SIGNATURES, GEO_SIGNATURE = (b"#1.2", b"#1.3"), b"!Series_"

@@ -2,11 +2,10 @@
 
 import os
 import warnings
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._extras import needing
 from modetest_jax._readers.columns import Stored
@@ -14,10 +13,13 @@ from modetest_jax._readers.sheet import Sheet
 from modetest_jax._samples.channels import channel_names, channels
 from modetest_jax._samples.transforms import Transform
 
+if TYPE_CHECKING:
+    from flowio import FlowData
+
 SIGNATURES = (b"FCS2.0", b"FCS3.")
 
 
-def _open(stream: BinaryIO) -> UserObject:
+def _open(stream: BinaryIO) -> "FlowData":
     with needing("flowio"):
         import flowio
     try:

@@ -6,11 +6,11 @@ import gzip
 import zlib
 
 from modetest_jax._readers import expression, fcs, matrices, parquet, workbook
+from modetest_jax._readers.assembly import read_table
 from modetest_jax._readers.delimited import Delimited
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.opening import Opened, opened
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.sheet import Sheet
-from modetest_jax._readers.streams import Opened, opened
-from modetest_jax._readers.tables import read_table
 from modetest_jax._readers.text import Text
 
 _LAYOUT = ("decimal", "header", "skip_rows", "skip_footer")

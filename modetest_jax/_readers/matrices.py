@@ -4,17 +4,18 @@ import gzip
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from modetest_jax._arguments import MAX_N, UserObject
+from modetest_jax._arguments import MAX_N
 from modetest_jax._readers import limits
 from modetest_jax._readers.columns import Stored
+from modetest_jax._readers.opening import Opened
 from modetest_jax._readers.sheet import Sheet
-from modetest_jax._readers.streams import Opened
-from modetest_jax._samples.annotated import open_h5ad
+from modetest_jax._samples.annotated import Annotated, open_h5ad
 from modetest_jax._samples.blocks import Source
-from modetest_jax._samples.conversion import check_dtype
+from modetest_jax._samples.conversion import Matrix, check_dtype
 from modetest_jax._samples.sources import as_source
 
 NPY_SIGNATURE, MARKET_SIGNATURE, HDF5_SIGNATURE = b"\x93NUMPY", b"%%MatrixMarket", b"\x89HDF"
@@ -32,11 +33,11 @@ class _Columns(Sequence[Stored]):
     def __len__(self) -> int:
         return self.source.size
 
-    def __getitem__(self, at: UserObject) -> UserObject:
+    def __getitem__(self, at: int) -> Stored:  # type: ignore[override]  # It takes no slices.
         return Stored(str(at + 1), self.source.block(np.array([at])).values[0])
 
 
-def _sheet(matrix: UserObject, names: Sequence[str] | None = None) -> Sheet:
+def _sheet(matrix: "Matrix | Annotated", names: Sequence[str] | None = None) -> Sheet:
     source = as_source(matrix)
     return Sheet(names or [""] * source.size, _Columns(source), matrix=matrix)
 
@@ -73,7 +74,7 @@ def read_market(file: Opened, name: str) -> Sheet:
     except (ValueError, OverflowError) as error:
         raise ValueError(f"Cannot read the Matrix Market file: {error}") from None
     notes: list[str] = []
-    sheet = _sheet(matrix, _names_beside(name, _COLUMN_NAMES, columns, notes))
+    sheet = _sheet(cast(Matrix, matrix), _names_beside(name, _COLUMN_NAMES, columns, notes))
     sheet.row_names, sheet.notes = _names_beside(name, _ROW_NAMES, rows, notes), notes
     return sheet
 

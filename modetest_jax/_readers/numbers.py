@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._readers.cells import (
+from modetest_jax._readers.columns import Doubt
+from modetest_jax._readers.entries import (
     GROUPING,
     MISSING,
     NUMBER_UNDER,
@@ -18,7 +19,6 @@ from modetest_jax._readers.cells import (
     column_unit,
     is_number,
 )
-from modetest_jax._readers.columns import Doubt
 
 USUAL_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "."]
 _SAMPLED = 200  # Cells that tell what a column holds.

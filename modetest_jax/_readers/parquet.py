@@ -9,24 +9,24 @@ from pyarrow.parquet import ParquetFile
 
 from modetest_jax._arrays import Floats
 from modetest_jax._readers import limits
-from modetest_jax._readers.cells import MISSING
-from modetest_jax._readers.columns import Cells, Stored
+from modetest_jax._readers.columns import Entries, Stored
+from modetest_jax._readers.entries import MISSING
 from modetest_jax._readers.numbers import Style, Written
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.opening import Opened
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.sheet import Sheet
-from modetest_jax._readers.streams import Opened
 
 SIGNATURE = b"PAR1"
 
 
 @dataclass(frozen=True)
-class _Column:
+class _LazyColumn:
     file: ParquetFile
     field: pa.Field
     style: Style
 
     @cached_property
-    def _cells(self) -> Cells:
+    def _cells(self) -> Entries:
         name, kind = self.field.name, self.field.type
         if pa.types.is_nested(kind):
             raise ValueError(f"Column {name!r} holds values of type {kind}, not numbers.")
@@ -63,7 +63,7 @@ def read(opened: Opened, options: ReadOptions) -> Sheet:
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     labels = [at for at, name in enumerate(schema.names) if name in index]
     return Sheet(
-        schema.names, [_Column(file, field, style) for field in schema], label_columns=labels
+        schema.names, [_LazyColumn(file, field, style) for field in schema], label_columns=labels
     )
 
 

@@ -1,10 +1,10 @@
-"""What a table's rows are like, judged away from its top."""
+"""Judge a table's usual width and column types from rows below its top."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
 
-from modetest_jax._readers.cells import Row, column_unit, decimal_marks, unit_of
+from modetest_jax._readers.entries import Row, column_unit, decimal_marks, unit_of
 
 _JUDGED_ROWS, _JUDGED_COLUMNS = 100, 60
 _ELEMENT = re.compile("N[ad]")  # As a heading, not a spelling of missing.
@@ -17,6 +17,8 @@ def pattern_of(label: str) -> str:
 
 @dataclass(frozen=True)
 class Shape:
+    """The usual form of a table's rows."""
+
     rows: list[Row]  # Those that it was judged from.
     width: int  # The usual number of fields.
     first: int  # The first column that holds anything.

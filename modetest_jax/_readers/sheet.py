@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._readers.cells import Row
-from modetest_jax._readers.columns import Cells, Stored, as_missing
+from modetest_jax._readers.columns import Entries, Stored, as_missing
+from modetest_jax._readers.entries import Row
+from modetest_jax._samples.conversion import Matrix
 from modetest_jax._wording import plural
+
+if TYPE_CHECKING:
+    from modetest_jax._samples.annotated import Annotated
 
 _LISTED = 20
 
@@ -43,14 +47,18 @@ def note_lines(
 
 @dataclass
 class Sheet:
+    """A file's columns, with their names."""
+
     names: Sequence[str]  # "" where the file gives none.
-    columns: Sequence[Cells]
+    columns: Sequence[Entries]
     notes: list[str] = field(default_factory=list)
     lines: Indices | None = None  # Of each row, in a file that has lines.
     aliases: Sequence[Sequence[str]] = ()  # Other rows of names.
     unusable: Row | None = None  # A heading whose words do not match the columns.
     label_columns: Sequence[int] = ()  # Those that the format says are no data.
-    matrix: UserObject = None  # All the columns, if they are one array or an AnnData.
+    matrix: "Matrix | Annotated | None" = (
+        None  # All the columns, if they are one array or an AnnData.
+    )
     row_names: Sequence[str] | None = None  # Of a matrix.
     na: Sequence[str] = ()
     is_one_line: bool = False  # Its one column was a row in the file.

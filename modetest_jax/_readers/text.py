@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from modetest_jax._readers import clock
 from modetest_jax._readers.limits import LONGEST_LINE
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.read_options import ReadOptions
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

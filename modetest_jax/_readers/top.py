@@ -1,12 +1,12 @@
-"""The look at a table's top: where its data start, and what its columns are called."""
+"""Find where a table's data start, and what its columns are called."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._readers.cells import Row, is_censored, is_unit, rough_value
 from modetest_jax._readers.columns import Doubt
+from modetest_jax._readers.entries import Row, is_censored, is_unit, rough_value
 from modetest_jax._readers.shape import Shape, pattern_of
 
 _SLIP = re.compile(r"^[<>~]?[+-]?\d[\d.,]*\S{0,2}$|\d[.,]\d+$")
@@ -18,6 +18,8 @@ _STEPPED, _SURELY_STEPPED, _SORTED = 3, 5, 8  # Columns, from which such a row i
 
 
 class Top(NamedTuple):
+    """The rows of a table that come before its data."""
+
     header: Row | None
     above: list[Row]  # Every row over the data, the header among them.
     start: int  # The line at which the data start.

@@ -3,24 +3,28 @@
 import contextlib
 import zipfile
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, TypeGuard
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._extras import needing
 from modetest_jax._readers import limits
 from modetest_jax._readers.body import Body
-from modetest_jax._readers.cells import Row
-from modetest_jax._readers.options import ReadOptions
+from modetest_jax._readers.entries import Row
+from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.shape import Shape
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook as Book
+    from openpyxl.cell import Cell, MergedCell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 SIGNATURE, OLD_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _TOP_ROWS = 2000
 
 
-def _is_number(value: object) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
@@ -31,7 +35,7 @@ def _text(value: object) -> str:
 
 
 @contextlib.contextmanager
-def _book(stream: BinaryIO, data_only: bool) -> Iterator[UserObject]:
+def _book(stream: BinaryIO, data_only: bool) -> Iterator["Book"]:
     with needing("openpyxl"):
         import openpyxl
     try:
@@ -47,12 +51,13 @@ class _Refusal(ValueError):
     """Ours, and so to be shown as it is."""
 
 
-def _cells(sheet: UserObject) -> Iterator[tuple[int, UserObject]]:
-    sheet.reset_dimensions()  # One formatted cell can stretch them to a billion.
+def _cells(sheet: "Worksheet") -> Iterator[tuple[int, tuple["Cell | MergedCell", ...]]]:
+    # One formatted cell can stretch them to a billion.
+    sheet.reset_dimensions()  # type: ignore[attr-defined]  # A read-only sheet has it.
     return ((line, cells) for line, cells in enumerate(sheet.iter_rows(), 1) if cells)
 
 
-def _choose(book: UserObject, wanted: str | None) -> UserObject:
+def _choose(book: "Book", wanted: str | None) -> "Worksheet":
     """The `wanted` sheet, or the only one with anything in it."""
     filled = [
         sheet.title
@@ -67,12 +72,14 @@ def _choose(book: UserObject, wanted: str | None) -> UserObject:
 
 
 class Workbook:
+    """One sheet of an Excel workbook, as a `RawTable`."""
+
     delimiter = ""
 
     def __init__(self, stream: BinaryIO, options: ReadOptions) -> None:
         with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(stream) as archive:
             limits.check_unpacked(sum(member.file_size for member in archive.infolist()))
-        self._rows: dict[int, list[UserObject]] = {}
+        self._rows: dict[int, list[object]] = {}
         formulas = False
         with _book(stream, data_only=False) as book:
             sheet = _choose(book, options.sheet)
@@ -91,7 +98,7 @@ class Workbook:
             with _book(stream, data_only=True) as book:
                 self._take_results(book[title])
 
-    def _take_results(self, sheet: UserObject) -> None:
+    def _take_results(self, sheet: "Worksheet") -> None:
         for line, cells in _cells(sheet):
             values = self._rows.get(line, [])
             for at, cell in enumerate(cells[: len(values)]):

@@ -1,1 +1,1 @@
-"""The forms in which a null density and its resamples travel."""
+"""Null densities as quantile tables, and the resamples that are drawn from them."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._cells.ruler import NUDGE, Ruler, cell_of
+from modetest_jax._cells.cell_grid import NUDGE, CellGrid, cell_of
 from modetest_jax._resampling.null import Draw
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
@@ -32,20 +32,20 @@ def find_histogram(batch: Batch, _: int) -> Histogram:
     all_edges = []
     for row in batch.rows:
         x = batch.x[row, : batch.n[row]]
-        ruler = take_rows(batch.ruler, np.array(row))
-        all_edges.append(np.repeat(x, 2) if ruler is None else _edges(ruler, x, batch.circular))
+        cell_grid = take_rows(batch.cell_grid, np.array(row))
+        all_edges.append(np.repeat(x, 2) if cell_grid is None else _edges(cell_grid, x, batch))
     n_bins = np.array([len(edges) - 1 for edges in all_edges])
     width = padded_width(int(n_bins.max()))
     edges = np.array([np.pad(own, (0, width + 1 - len(own)), "edge") for own in all_edges])
     counts = np.zeros((len(edges), width))
     for row, n in enumerate(batch.n):
         bins = np.searchsorted(edges[row], batch.x[row, :n], side="right") - 1
-        counts[row, 2 * np.arange(n) if batch.ruler is None else bins] = batch.counts[row, :n]
+        counts[row, 2 * np.arange(n) if batch.cell_grid is None else bins] = batch.counts[row, :n]
     return Histogram(edges, counts, n_bins)
 
 
-def _edges(ruler: Ruler, x: Floats, circular: bool) -> Floats:
-    lows, widths = cell_of(ruler, x)
+def _edges(cell_grid: CellGrid, x: Floats, batch: Batch) -> Floats:
+    lows, widths = cell_of(cell_grid, x)
     highs = lows + widths
     apart = lows[1:] - highs[:-1] > NUDGE * widths[1:]
     before, after = np.append(False, apart), np.append(apart, False)
@@ -55,14 +55,10 @@ def _edges(ruler: Ruler, x: Floats, circular: bool) -> Floats:
     left, right = (np.geomspace(widths[end] / 2, farthest, _OUTER_BINS) for end in (0, -1))
     outer = np.append(lows[0] - left, highs[-1] + np.append(NUDGE * widths[-1], right))
     points = np.concatenate([below.ravel(), above.ravel(), outer])
-    if not circular:
-        return np.union1d(lows, cell_of(ruler, points)[0])
-    points = np.append(points, 1 - left)  # The first cell starts the turn, so these end it.
-    points = points[(points > 0) & (points < 1 - NUDGE * widths[0])]
-    return np.append(np.union1d(lows, cell_of(ruler, points)[0]), 1)
+    return batch.geometry.bin_edges(cell_grid, lows, points, left)
 
 
-def count_drawer(table: Table, batch: Batch) -> Draw:
+def count_drawer(table: QuantileTable, batch: Batch) -> Draw:
     """A function that draws the counts of the batch's histograms, for either back end."""
     edges, _, n_bins = batch.once(find_histogram)
     masses = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._cells.ruler import cell_of
+from modetest_jax._cells.cell_grid import cell_of
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._samples.batch import Batch
 
@@ -17,9 +17,9 @@ def jittered(batch: Batch, numbers: Indices, seed: int) -> Floats:
 
     A row's jitters depend on its cells and the seed, not on its place or its units.
     """
-    assert batch.ruler is not None
+    assert batch.cell_grid is not None
     x, n = batch.x, batch.n
-    lows, widths = cell_of(batch.ruler, x)
+    lows, widths = cell_of(batch.cell_grid, x)
     index = np.arange(batch.width)
     real = index < n[:, None]
 

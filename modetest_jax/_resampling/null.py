@@ -1,4 +1,4 @@
-"""What a calibration hands to the driver."""
+"""A fitted null distribution, as a calibration gives it to the driver."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask, Seeds
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._samples.status import Codes, Problem
 
 # For each (test, stream), one sorted resample, which JAX leaves on its device; or its counts, if
@@ -18,7 +18,7 @@ Draw = Callable[[Indices, Seeds], Floats]
 class Null:
     """A way to draw resamples for each row of a batch, in the batch's units."""
 
-    table: Table | None
+    table: QuantileTable | None
     bandwidth: Floats | None = None  # (rows,); 0 where no bandwidth gives k modes.
     # From drawn rows and their tests to the same rows, each stretched about a point of its own.
     rescale: Callable[[Floats, Indices], Floats] | None = None

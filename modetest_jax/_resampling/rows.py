@@ -72,6 +72,8 @@ class Rows(ABC):
 
 @dataclass(frozen=True)
 class Samples(Rows):
+    """Rows that are in memory: a batch's own samples, or jittered copies of them."""
+
     values: Floats
 
     @classmethod
@@ -87,6 +89,8 @@ class Samples(Rows):
 
 @dataclass(frozen=True)
 class Resamples(Rows):
+    """Rows that are drawn from a null whenever they are asked for."""
+
     null: Null
     draw: Draw
     streams: Seeds  # A row depends on its test and its stream alone.

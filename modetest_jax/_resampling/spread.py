@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._cells.ruler import cell_of
-from modetest_jax._cells.tally import first_of_value
+from modetest_jax._cells.cell_grid import cell_of
+from modetest_jax._cells.frequencies import first_of_value
 from modetest_jax._samples.batch import Batch
 
 _QUANTILES = 2**14  # They stand for a sample that is kept as counts.
@@ -15,6 +15,8 @@ _LOPSIDED = 2  # One side of a guessed cell is at most this many times the other
 
 
 class Spread(NamedTuple):
+    """Samples whose tied values have been spread evenly over their cells."""
+
     x: Floats  # (rows, any): sorted, and padded with the largest.
     n: Indices
     cells: Floats  # The width of each value's cell, or 0.
@@ -22,14 +24,14 @@ class Spread(NamedTuple):
 
 def spread(batch: Batch, _: int = 0) -> Spread:
     """Use `batch.once`. A batch that has no cells is left as it is."""
-    if batch.ruler is None:
+    if batch.cell_grid is None:
         return _over(batch, batch.x, np.zeros_like(batch.x))
-    return _over(batch, *cell_of(batch.ruler, batch.x))
+    return _over(batch, *cell_of(batch.cell_grid, batch.x))
 
 
 def spread_any_ties(batch: Batch) -> Spread:
     """Without cells, a tied value reaches halfway to its neighbours."""
-    if batch.ruler is not None:
+    if batch.cell_grid is not None:
         return batch.once(spread)
     # Round-off is relative to the values as they were given.
     starts = first_of_value(batch.x + (batch.centre / batch.scale)[:, None], near=True)
@@ -52,8 +54,8 @@ def spread_by_basin(batch: Batch, cuts: Floats) -> tuple[Spread, Indices, Floats
 
     Also returns the basins' bounds, and the share of the sample that a quantile of each holds.
     """
-    assert batch.counts is not None and batch.ruler is not None
-    lows, widths = cell_of(batch.ruler, batch.x)
+    assert batch.counts is not None and batch.cell_grid is not None
+    lows, widths = cell_of(batch.cell_grid, batch.x)
     rows, bounds = [], np.zeros((len(cuts), cuts.shape[1] + 2), np.intp)
     weights = np.zeros((len(cuts), cuts.shape[1] + 1))
     for row, (counts, total) in enumerate(zip(batch.counts, batch.total, strict=True)):

@@ -11,7 +11,7 @@ from typing import TypeVar, overload
 import numpy as np
 
 from modetest_jax._arrays import Array, Indices, Mask
-from modetest_jax._forks import jax_is_dead
+from modetest_jax._jax_internals import jax_is_dead
 from modetest_jax._runtime import jobs
 from modetest_jax._runtime.costs import worth_compiling
 from modetest_jax._runtime.devices import (
@@ -85,6 +85,8 @@ def map_rows(
     if static.get("coarse") and not on_accelerator():
         chunk *= 2  # Float32 takes half the bytes.
     chunk = min(chunk, most_rows or chunk)
+    if len(rows) == 1 and jobs.has_one_sample.get():  # Its fit need not fill a chunk.
+        chunk = 1
     if _compiles(kernel, len(rows), width, (width, chunk, *static.values())):
         return in_chunks(kernel, fetch, rows, chunk, **static)
     if "coarse" in static:

@@ -6,9 +6,13 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from modetest_jax._arguments import BackendName, UserObject
+from modetest_jax._arguments import BackendName
 from modetest_jax._runtime import costs, jobs
+
+if TYPE_CHECKING:
+    from jax import Device
 
 LANES = 16  # Numbers that a compiled loop works on at once.
 
@@ -23,7 +27,7 @@ _SIZE_RATIO, _SIZES = 4, 5  # Of a device's chunks. Each size is one more progra
 
 
 _FEWEST_DEVICE_VALUES = 2**22  # A CPU is done with fewer in tens of milliseconds, once compiled.
-SECONDS_A_VALUE = 2e-7  # That NumPy takes over one value of a resample.
+SECONDS_A_VALUE = 1.5e-7  # That NumPy takes over one value of a resample.
 
 
 def usable_cores() -> int:
@@ -31,12 +35,12 @@ def usable_cores() -> int:
     return cores or 1
 
 
-def is_accelerator(device: UserObject) -> bool:
+def is_accelerator(device: "Device") -> bool:
     """TPUs and Metal lack float64 or FFTs, so their work goes to the CPU."""
     return device.platform in ("gpu", "cuda", "rocm")
 
 
-def _host_devices() -> list[UserObject]:
+def _host_devices() -> list["Device"]:
     import jax
 
     try:
@@ -45,7 +49,7 @@ def _host_devices() -> list[UserObject]:
         return []
 
 
-def working_devices() -> list[UserObject]:
+def working_devices() -> list["Device"]:
     """This thread's default device, or else all the local ones; but only if they can serve."""
     import jax
 
@@ -86,10 +90,11 @@ def _accelerator_pays(values: float) -> bool:
 
 
 @contextlib.contextmanager
-def running(backend: BackendName = "auto", values: float = 0) -> Iterator[None]:
-    """Around a public call that draws so many `values` in all."""
+def running(backend: BackendName = "auto", values: float = 0, samples: float = 1) -> Iterator[None]:
+    """Around a public call that draws so many `values` in all, for so many `samples`."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(jobs.using(backend))
+        stack.enter_context(jobs.setting(jobs.has_one_sample, samples == 1))
         if jobs.current().backend == "jax" or _accelerator_pays(values):
             importlib.import_module("jax")  # `on_accelerator` then looks for one.
         else:

@@ -28,6 +28,7 @@ class Job:
 
 _job: ContextVar[Job] = ContextVar("job")
 _on_host = ContextVar("on_host", default=False)
+has_one_sample = ContextVar("has_one_sample", default=False)
 _repeats = ContextVar("repeats", default=1.0)
 
 

@@ -46,6 +46,10 @@ class Kernel(Generic[R_co]):
         with on_jax():
             return self.programs.run(rows, static)
 
+    def like_input(self, *rows: object) -> R_co:
+        """On NumPy if the first argument is on the host, and otherwise compiled."""
+        return self.on_numpy(*rows) if isinstance(rows[0], np.ndarray) else self(*rows)
+
     def on_numpy(self, *rows: object, **static: Hashable) -> R_co:
         with on_numpy():
             return self.function(*map_fields(np.asarray, rows), **static)

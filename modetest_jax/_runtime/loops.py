@@ -17,8 +17,6 @@ P = ParamSpec("P")
 R = TypeVar("R")
 A = TypeVar("A", bound=np.ndarray)
 
-# No loop allocates, so none needs reference counts; they are slow to compile.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # Each function that loops call, and the form in which Numba is to compile it.
 _unregistered: list[tuple[Callable[..., object], Callable[..., object]]] = []
@@ -47,9 +45,11 @@ _unregistered += [(unsigned, lambda index: np.uintp(index)), (viewed, lambda arr
 def register_inner_functions() -> None:
     from numba.extending import overload
 
+    from modetest_jax._runtime.numba_internals import options
+
     def register(function: Callable[..., object], for_numba: Callable[..., object]) -> None:
         declare = cast(Callable[..., Callable[..., object]], overload)  # Its types omit `_nrt`.
-        declare(function, jit_options=_OPTIONS, strict=False)(lambda *_: for_numba)
+        declare(function, jit_options=options(), strict=False)(lambda *_: for_numba)
 
     while _unregistered:
         register(*_unregistered.pop())
@@ -90,10 +90,10 @@ class compiled(Generic[P, R]):
     def _make_dispatcher(self) -> Callable[P, R]:
         import numba
 
-        from modetest_jax._runtime.loop_cache import LoopCache
+        from modetest_jax._runtime.numba_internals import keep_on_disk, options
 
         register_inner_functions()
         jit = cast(Callable[..., Callable[P, R]], numba.njit)  # Its own types omit `_nrt`.
-        dispatcher = jit(self.function, nogil=True, **_OPTIONS)
-        vars(dispatcher)["_cache"] = LoopCache(self.function)
+        dispatcher = jit(self.function, nogil=True, **options())
+        keep_on_disk(dispatcher, self.function)
         return dispatcher

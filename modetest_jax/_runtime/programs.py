@@ -7,7 +7,6 @@ most of a warm start. This one is private to the package and skips both steps.
 import contextlib
 import functools
 import os
-import pickle
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +16,7 @@ import jax
 import jaxlib
 from jax.stages import Compiled, Wrapped
 
-from modetest_jax._forks import require_living_jax
+from modetest_jax._jax_internals import require_living_jax, revived, serialised
 from modetest_jax._runtime import jobs, store
 from modetest_jax._runtime.devices import on_accelerator, usable_cores
 from modetest_jax._runtime.settings import in_float64
@@ -64,34 +63,19 @@ def _path(function: Callable[..., object], key: Hashable) -> Path | None:
         if "cache" not in name and name != "jax_default_device"
     )
     tools = _tools(), os.environ.get("XLA_FLAGS"), settings
-    return store.entry("jax", function, tools, key)
-
-
-def _revived(content: bytes, rows: tuple[object, ...]) -> Compiled | None:
-    """A stored program, if it runs. One that JAX took from its own cache is stored without code."""
-    from jax.experimental import serialize_executable
-
-    with contextlib.suppress(Exception):
-        program = serialize_executable.deserialize_and_load(*pickle.loads(content))
-        jax.block_until_ready(program(*rows))
-        return program
-    return None
+    return store.entry("jax", function, (tools, key))
 
 
 def _load_or_compile(
     path: Path | None, rows: tuple[object, ...], compile_program: Callable[[], Compiled]
 ) -> Compiled:
-    from jax.experimental import serialize_executable
-
     content = path and store.load(path)
-    if content and (program := _revived(content, rows)):
+    if content and (program := revived(content, rows)):
         return program
     program = compile_program()
-    if path is not None:
-        with contextlib.suppress(Exception):
-            content = pickle.dumps(serialize_executable.serialize(program))
-            if not jax.config.values.get("jax_compilation_cache_dir") or _revived(content, rows):
-                store.save(path, content)
+    if path is not None and (content := serialised(program)):
+        if not jax.config.values.get("jax_compilation_cache_dir") or revived(content, rows):
+            store.save(path, content)
     return program
 
 

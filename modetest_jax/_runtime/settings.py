@@ -22,9 +22,9 @@ def _with(settings: Mapping[str, object]) -> Iterator[None]:
     """Only those that differ are set, since setting one is slow."""
     with contextlib.ExitStack() as stack:
         for name, value in settings.items():
-            if getattr(jax.config, f"jax_{name}") != value:
+            if getattr(jax.config, f"jax_{name}", value) != value:
                 stack.enter_context(getattr(jax, name)(value))
-        if any(getattr(jax.config, f"jax_transfer_guard_{way}") for way in _TRANSFERS):
+        if any(getattr(jax.config, f"jax_transfer_guard_{way}", True) for way in _TRANSFERS):
             stack.enter_context(jax.transfer_guard("allow"))
         yield
 

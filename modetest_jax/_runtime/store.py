@@ -1,15 +1,14 @@
 """Compiled code on disk. No state of this cache may change a result or stop a run.
 
-An entry's name holds a digest of all that went into it, and its content starts with a checksum.
+An entry's path holds a digest of the package and of all else that went into it, and its content
+starts with a checksum.
 Whatever goes wrong in reading or writing one, the code is simply compiled.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import platform
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,36 +17,17 @@ import numpy as np
 from modetest_jax._files import replacing
 
 _CHECKSUM_BYTES = 32
-_IMPORT = re.compile(rb"from modetest_jax\.?([\w.]*) import (\([^)]*|.*)")
 
 
-def _read_sources() -> dict[str, bytes]:
-    package = Path(__file__).parents[1]
-    sources = {}
-    for path in package.rglob("*.py"):
+def _read_sources() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         with contextlib.suppress(OSError):
-            sources[".".join(path.relative_to(package).with_suffix("").parts)] = path.read_bytes()
-    return sources
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 _SOURCES = _read_sources()  # Now, since an upgrade may replace them while this process runs.
-
-
-@functools.cache
-def _sources_behind(module: str) -> bytes | None:
-    """A digest of a module and of all that it imports from the package, however indirectly."""
-    first = module.removeprefix("modetest_jax.")
-    seen, waiting = set(), [first]
-    while waiting:
-        name = waiting.pop()
-        if name in _SOURCES and name not in seen:
-            seen.add(name)
-            for home, names in _IMPORT.findall(_SOURCES[name]):
-                inside = [b".".join(filter(None, (home, n))) for n in re.findall(rb"\w+", names)]
-                waiting += [found.decode() for found in (home, home + b".__init__", *inside)]
-    if first not in seen:
-        return None
-    return hashlib.sha256(b"".join(_SOURCES[name] for name in sorted(seen))).digest()
 
 
 def _digest(value: object) -> str:
@@ -66,23 +46,18 @@ def _root(compiler: str) -> Path | None:
         return None
 
 
-def entry(
-    compiler: str, function: Callable[..., object], tools: object, key: object
-) -> Path | None:
-    """Where the code of `function` belongs, if anywhere."""
-    root, sources = _root(compiler), _sources_behind(function.__module__)
-    if root is None or sources is None:
-        return None
-    tools = tools, platform.machine(), platform.python_version(), np.__version__
-    digest = _digest((sources, function.__module__, key))
-    return root / _digest(tools) / f"{function.__name__}-{digest}"
+def entry(compiler: str, function: Callable[..., object], key: object) -> Path | None:
+    """Where the code of `function` belongs, if anywhere. `key` is all else that went into it."""
+    root, tools = _root(compiler), (platform.machine(), platform.python_version(), np.__version__)
+    name = f"{function.__name__}-{_digest((function.__module__, tools, key))}"
+    return root and root / _SOURCES / name
 
 
 def has(compiler: str, name: str) -> bool:
-    """Whether some version of this function is stored. To say which would take an import."""
+    """Whether this function is stored in some form. To say in which would take an import."""
     root = _root(compiler)
     with contextlib.suppress(OSError):
-        return root is not None and any(root.glob(f"*/{name}-*"))
+        return root is not None and any((root / _SOURCES).glob(f"{name}-*"))
     return False
 
 

@@ -11,15 +11,8 @@ from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core.base import BaseContext
-from numba.core.datamodel import DataModelManager, models
-from numba.core.typing import Context, Signature
 
 from modetest_jax._runtime.devices import LANES
-
-Values = Sequence[ir.Value]
-Emit = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
-Definition = tuple[Signature, Emit]  # The types of one call, and how to write its instructions.
 
 _LANE = ir.IntType(32)
 _FLOAT_STEPS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
@@ -30,22 +23,33 @@ _COMPARISONS = {"gt": ">", "ge": ">="}  # Of floats only; false for NaN.
 if TYPE_CHECKING:
     from typing import Any
 
+    from numba.core.base import BaseContext
+    from numba.core.datamodel import DataModelManager
+    from numba.core.typing import Context, Signature
+
     Lanes = Any  # A vector exists only inside compiled code, where Numba checks its types.
 
-    def _intrinsic(define: Callable[..., Definition]) -> Callable[..., Any]: ...
+    def _intrinsic(define: Callable[..., "Definition"]) -> Callable[..., Any]: ...
 else:
-    Lanes = object
+    Lanes = BaseContext = DataModelManager = Context = Signature = object
     _intrinsic = extending.intrinsic
 
 
+Values = Sequence[ir.Value]
+Emit = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
+Definition = tuple[Signature, Emit]  # The types of one call, and how to write its instructions.
+
+
 class Vector(types.Type):
+    """Numba's type for a vector of `LANES` numbers."""
+
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"modetest_vector({dtype})")
 
 
 @extending.register_model(Vector)
-class _Model(models.PrimitiveModel):
+class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, vector: Vector) -> None:
         lane = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(lane, LANES))

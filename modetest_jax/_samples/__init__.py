@@ -1,1 +1,1 @@
-"""Containers in, cleaned batches out."""
+"""Turn any container of samples into sorted, standardised batches."""

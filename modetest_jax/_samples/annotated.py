@@ -4,17 +4,21 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._extras import needing
-from modetest_jax._samples.arrays import array_source, is_instance
 from modetest_jax._samples.blocks import Axes, Keep, Read, Source
-from modetest_jax._samples.conversion import check_dtype, is_sparse, to_floats
+from modetest_jax._samples.containers import array_source, is_instance
+from modetest_jax._samples.conversion import Matrix, check_dtype, is_sparse, to_floats
 from modetest_jax._samples.depth import at_common_depth, checked_factors
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from anndata import AnnData
 
 # From disk, genes are loaded in panels of this many values, and cells in slabs of this many.
 _PANEL_VALUES, _SLAB_VALUES = 2**25, 2**23
@@ -23,9 +27,11 @@ _LISTED = 12
 
 
 class Annotated(NamedTuple):
-    matrix: UserObject
-    obs: UserObject
-    var: UserObject
+    """The parts of an AnnData that are tested: one matrix, and its two tables."""
+
+    matrix: Matrix
+    obs: "pd.DataFrame"
+    var: "pd.DataFrame"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,7 +67,7 @@ def open_h5ad(path: str | os.PathLike[str], layer: str | None) -> Annotated:
     return Annotated(stored, *map(anndata.io.read_elem, (file["obs"], file[var])))
 
 
-def as_annotated(x: UserObject, layer: str | None) -> Annotated | None:
+def as_annotated(x: object, layer: str | None) -> Annotated | None:
     if isinstance(x, Annotated):
         return x
     if isinstance(x, str | os.PathLike) and str(x).lower().endswith(".h5ad"):
@@ -69,7 +75,7 @@ def as_annotated(x: UserObject, layer: str | None) -> Annotated | None:
     return _of_anndata(x, layer) if is_instance(x, "anndata", "AnnData") else None
 
 
-def _of_anndata(x: UserObject, layer: str | None) -> Annotated:
+def _of_anndata(x: "AnnData", layer: str | None) -> Annotated:
     if layer is None:
         if x.X is None:
             raise ValueError(f"The AnnData has no X; pass layer= one of {list(x.layers)}.")
@@ -81,7 +87,7 @@ def _of_anndata(x: UserObject, layer: str | None) -> Annotated:
     raise _absent("layer", layer, list(x.layers))
 
 
-def _by_cell(data: Annotated, given: UserObject) -> UserObject:
+def _by_cell(data: Annotated, given: ArrayLike | None) -> ArrayLike | None:
     """A column of `obs` by its name, or the values themselves."""
     if not isinstance(given, str):
         return given
@@ -90,7 +96,9 @@ def _by_cell(data: Annotated, given: UserObject) -> UserObject:
     return data.obs[given]
 
 
-def annotated(data: Annotated, groups: UserObject, size_factors: UserObject, seed: int) -> Source:
+def annotated(
+    data: Annotated, groups: ArrayLike | None, size_factors: ArrayLike | None, seed: int
+) -> Source:
     """A sample for each gene, or for each gene in each group."""
     import pandas as pd
 
@@ -134,7 +142,7 @@ def _read_among(part: Source, count: int, positions: Indices) -> Floats:
     return part.read(positions // count)
 
 
-def _of_cells(matrix: UserObject, cells: Indices) -> Source:
+def _of_cells(matrix: Matrix, cells: Indices) -> Source:
     check_dtype(matrix.dtype, "The AnnData")
     n_cells, n_genes = matrix.shape
     lengths = np.broadcast_to(len(cells), n_genes)
@@ -145,8 +153,8 @@ def _of_cells(matrix: UserObject, cells: Indices) -> Source:
         return array_source(matrix if len(cells) == n_cells else matrix[cells], 0)
 
     def in_panels(positions: Indices, _: Keep) -> Iterator[tuple[Indices, Read]]:
-        room = _PANEL_VALUES * (_SPARSE_BOOST if hasattr(matrix, "format") else 1)
-        size = max(1, room // max(n_cells, 1))
+        capacity = _PANEL_VALUES * (_SPARSE_BOOST if hasattr(matrix, "format") else 1)
+        size = max(1, capacity // max(n_cells, 1))
         for genes in np.split(positions, range(size, len(positions), size)):
             yield genes, partial(_read_panel, array_source(_load(matrix, cells, genes), 0), genes)
 
@@ -157,7 +165,7 @@ def _read_panel(panel: Source, genes: Indices, positions: Indices) -> Floats:
     return panel.read(np.searchsorted(genes, positions))
 
 
-def _load(matrix: UserObject, cells: Indices, genes: Indices) -> UserObject:
+def _load(matrix: Matrix, cells: Indices, genes: Indices) -> Matrix:
     """From disk, without holding much more than is wanted."""
     from scipy import sparse
 
@@ -172,5 +180,5 @@ def _load(matrix: UserObject, cells: Indices, genes: Indices) -> UserObject:
             parts.append(matrix[rows][own - own[0]][:, genes])
         else:
             stretch = matrix[rows, genes[0] : genes[-1] + 1]
-            parts.append(stretch[np.ix_(own - own[0], genes - genes[0])])
+            parts.append(stretch[own - own[0]][:, genes - genes[0]])
     return sparse.vstack(parts) if layout == "csr" else np.concatenate(parts)

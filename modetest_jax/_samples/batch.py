@@ -1,45 +1,48 @@
-"""The form in which samples travel between layers."""
+"""A batch of sorted, standardised samples, which statistics and calibrations work on."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._cells.circle import rounded
-from modetest_jax._cells.ruler import Ruler
+from modetest_jax._cells.cell_grid import CellGrid
 from modetest_jax._cells.spikes import Spikes
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
+
+if TYPE_CHECKING:
+    from modetest_jax._geometry import Geometry
 
 R = TypeVar("R")
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Sorted, finite samples with a range near 1; a value is `centre + scale * x`.
+    """Sorted, finite samples with a range near 1, as values with `weights`.
 
-    Either all of its samples have cells, or none; and so for `counts`. On a circle, `scale` is
-    the period, `x` lies from 0 up to 1, and a value is also to be multiplied by `direction`.
+    A value is `direction * (centre + scale * x)`. Either all of the samples have cells, or none;
+    and so for `counts`. On a circle, `scale` is the period, and `x` lies from 0 up to 1.
     """
 
+    geometry: "Geometry"
     x: Floats  # (rows, width); each row is padded with its largest value.
     n: Indices  # (rows,): the entries of `x` in use.
     centre: Floats  # (rows,), as are the other arrays unless they say otherwise.
     scale: Floats
+    direction: Floats  # 1, or -1 for a circular sample that was mirrored.
     support: Floats | None = None  # (rows, 2)
-    ruler: Ruler | None = None  # The cells of tied samples.
+    cell_grid: CellGrid | None = None  # The cells of tied samples.
     # (rows, width), padded with 0. A large histogram has an entry for each cell, not each value.
     counts: Floats | None = None
     spikes: Spikes | None = None  # (rows, most), with count 0 for none. They are not in `x`.
-    alone: bool = False  # The call has one sample, so fitting need not fill a whole chunk.
-    direction: Floats | None = None  # 1 or -1 on a circle, and None on the line.
     _found: dict[Hashable, object] = field(default_factory=dict, repr=False)
 
     @property
-    def circular(self) -> bool:
-        return self.direction is not None
+    def has_cells(self) -> bool:
+        """Counts that have no cell grid lie in cells of no width."""
+        return self.cell_grid is not None or self.counts is not None
 
     @property
     def width(self) -> int:
@@ -60,7 +63,7 @@ class Batch:
         return self.n if self.counts is None else self.counts
 
     @property
-    def repeats(self) -> Floats:
+    def weights(self) -> Floats:
         """(rows, width): how many values each entry stands for."""
         real = np.arange(self.width) < self.n[:, None]
         return real.astype(float) if self.counts is None else self.counts
@@ -86,10 +89,10 @@ class Batch:
             centre=self.centre[rows],
             scale=self.scale[rows],
             support=take_rows(self.support, rows),
-            ruler=take_rows(self.ruler, rows),
+            cell_grid=take_rows(self.cell_grid, rows),
             counts=take_rows(self.counts, rows),
             spikes=take_rows(self.spikes, rows),
-            direction=take_rows(self.direction, rows),
+            direction=self.direction[rows],
             _found={key: take_rows(record, rows) for key, record in self._found.items()},
         )
 
@@ -109,9 +112,8 @@ class Batch:
         return (values - self.centre[:, None]) / self.scale[:, None]
 
     def rolled_up(self, values: Floats) -> Floats:
-        """On a circle, the result of `in_data_units` as users know it: from 0 up to the period."""
-        assert self.direction is not None
-        return rounded(self.direction[:, None] * values, self.scale[0])
+        """The result of `in_data_units`, as results report it."""
+        return self.geometry.wrapped(self.direction[:, None] * values)
 
     def checksum(self) -> Seeds:
         """(rows,): it changes, all but surely, if a sample does."""
@@ -119,16 +121,12 @@ class Batch:
         bits = values.view(np.uint64).sum(1) + self.centre.view(np.uint64)
         return bits + self.scale.view(np.uint64) + self.total.astype(np.uint64)
 
-    def period_over(self, h: Floats | float) -> Floats | None:
-        """(rows,): the circle's length in units of `h`; None on the line."""
-        return np.ones(len(self.n)) / np.where(h > 0, h, np.nan) if self.circular else None
-
     def in_units_of(self, h: Floats) -> tuple[Floats, Floats | None]:
-        """The samples and supports over `h`, or NaN where that is not positive.
+        """The samples and their geometry's `extent` over `h`, or NaN where that is not positive.
 
         Inside a kernel, XLA would fuse this division with later subtractions, and
         equal values far from 0 would no longer cancel.
         """
-        unit = np.where(h > 0, h, np.nan)[:, None]
+        unit = np.where(h > 0, h, np.nan)
         with np.errstate(over="ignore"):
-            return self.x / unit, None if self.support is None else self.support / unit
+            return self.x / unit[:, None], self.geometry.extent(self, unit)

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._samples.conversion import to_floats
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from dask.delayed import Delayed
+
 Read = Callable[[Indices], Floats]  # From increasing positions to `Block.values`.
-Keep = Callable[[UserObject], UserObject]  # Computes a Dask value, here or on a cluster.
+Labels: TypeAlias = "list[Hashable] | list[str] | np.ndarray | pd.Index"  # A name for each sample.
+Keep = Callable[["Delayed"], Floats]  # Computes a Dask value, here or on a cluster.
 Panels = Callable[[Indices, Keep], Iterator[tuple[Indices, Read]]]
 
 
-def compute_here(lazy: UserObject) -> UserObject:
+def compute_here(lazy: "Delayed") -> Floats:
     return lazy.compute()
 
 
@@ -28,25 +32,23 @@ class Block(NamedTuple):
     counts: Floats | None = None  # How often each of `values` occurs; `lengths` are the totals.
     edges: Floats | None = None  # Of the bins whose centres are `values`.
 
-    def copy(self) -> "Block":
-        """One that the caller's later changes cannot reach."""
-        return self._replace(values=np.array(to_floats(self.values)))
-
 
 class Axes(NamedTuple):
     """The names and coordinates of a batch's dimensions."""
 
     dims: tuple[Hashable, ...]
-    coords: Mapping[Hashable, UserObject]
+    coords: Mapping[Hashable, object]
     by_group: bool = False  # The last is a column of the frame, whose index is then the first.
 
 
 @dataclass(frozen=True)
 class Source:
+    """The user's samples, numbered, and a way to read any block of them."""
+
     shape: tuple[int, ...]  # Of the results; () for one sample.
     lengths: Indices
     read: Read
-    labels: UserObject = None
+    labels: "Labels | None" = None
     unreadable: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     read_counts: Read | None = None
     edges: Floats | None = None
@@ -109,6 +111,18 @@ class Source:
             return Block(np.empty((0, 0)), self.lengths[positions], positions)
         counts = None if self.read_counts is None else self.read_counts(positions)
         return Block(self.read(positions), self.lengths[positions], positions, counts, self.edges)
+
+    def loaded(self) -> "Source":
+        """A lone sample is read once, however often it is asked for."""
+        if not self.alone:
+            return self
+        values = self.read(np.arange(1))
+        return replace(self, read=lambda _: values, in_panels=None)
+
+    def lone_block(self) -> Block:
+        """A copy of the only sample, which the caller's later changes cannot reach."""
+        block = self.block(np.arange(1))
+        return block._replace(values=np.array(to_floats(block.values)))
 
     def split(self, positions: Indices, values: int, most_rows: int) -> list[Indices]:
         """Split `positions` into blocks of similar lengths that hold about `values` values."""

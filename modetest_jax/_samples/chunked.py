@@ -3,34 +3,38 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._samples.blocks import Keep, Read, Source
-from modetest_jax._samples.conversion import check_dtype, is_sparse, to_floats
+from modetest_jax._samples.conversion import Matrix, check_dtype, is_sparse, to_floats
+
+if TYPE_CHECKING:
+    from dask.array import Array as DaskArray
+    from dask.delayed import Delayed
 
 # Small chunks are loaded together up to the first, and a large one is split at the second.
 _PANEL_VALUES, _MOST_VALUES = 2**21, 2**25
 
 
-def _rows_of_chunk(chunk: UserObject, axis: int, index: tuple[Indices, ...], name: str) -> Floats:
+def _rows_of_chunk(chunk: Matrix, axis: int, index: tuple[Indices, ...], name: str) -> Floats:
     if is_sparse(chunk) and chunk.ndim == 2:
         return to_floats((chunk.T if axis == 0 else chunk).tocsr()[index[0]], name)
-    chunk = to_floats(chunk, name) if is_sparse(chunk) else chunk
-    return to_floats(np.moveaxis(chunk, axis, -1)[index or None], name)
+    dense = to_floats(chunk, name) if is_sparse(chunk) else np.asanyarray(chunk)
+    return to_floats(np.moveaxis(dense, axis, -1)[index or None], name)
 
 
 def _joined(columns: list[list[Floats]], order: Indices) -> Floats:
     return np.concatenate([np.concatenate(parts, axis=1) for parts in columns])[order]
 
 
-def _from_panel(values: UserObject, panel: Indices, positions: Indices) -> Floats:
+def _from_panel(values: Floats, panel: Indices, positions: Indices) -> Floats:
     return values[np.searchsorted(panel, positions)]
 
 
-def chunked(array: UserObject, axis: int | None, name: str) -> Source:
+def chunked(array: "DaskArray", axis: int | None, name: str) -> Source:
     from dask.delayed import delayed
 
     check_dtype(array.dtype, name)
@@ -54,7 +58,7 @@ def chunked(array: UserObject, axis: int | None, name: str) -> Source:
         inside = [i - s[w] for s, i, w in zip(starts, index, which, strict=True)]
         return np.asarray(np.ravel_multi_index(which, chunks.shape[:-1])), inside
 
-    def load(panel: Indices) -> UserObject:
+    def load(panel: Indices) -> "Delayed":
         column, inside = locate(panel)
         parts = []
         for number in np.unique(column).tolist():

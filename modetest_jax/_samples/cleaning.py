@@ -1,13 +1,20 @@
-"""What a function asks of its samples."""
+"""The settings by which a function checks its samples and reads their ties."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import NanPolicy, Support
+from modetest_jax._samples.blocks import Block
+
+if TYPE_CHECKING:
+    from modetest_jax._geometry import Geometry
+    from modetest_jax._samples.prepared import Prepared
 
 
 @dataclass(frozen=True)
 class Cleaning:
+    """How samples are to be checked, and their ties read, before they are used."""
+
+    geometry: "Geometry"
     nan_policy: str
     support: tuple[float, float] | None
     k: int  # They must be able to show more than this many modes.
@@ -17,13 +24,6 @@ class Cleaning:
     exact_length: bool = False
     needs_values: bool = False  # A large histogram must be written out, value by value.
     for_a_test: bool = False  # Ties that would mislead a test are reported, or refused.
-    period: float | None = None  # They lie on a circle of this length.
 
-    @classmethod
-    def for_measure(
-        cls, k: int, nan_policy: NanPolicy, support: Support = None, period: float | None = None
-    ) -> "Cleaning":
-        """For a quantity that is defined once there are more than `k` distinct values."""
-        policy = arguments.choice("nan_policy", nan_policy, ("propagate", "omit", "raise"))
-        ends = arguments.interval(support)
-        return cls(policy, ends, k, fewest_values=k + 1, period=arguments.period(period, ends))
+    def prepare(self, block: Block) -> "Prepared":
+        return self.geometry.prepare(block, self)

@@ -2,11 +2,20 @@
 
 import decimal
 import numbers
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+    from scipy.sparse import csr_array
+
+
+# Other sparse formats, and matrices on disk, are indexed in the same way.
+Matrix: TypeAlias = "np.ndarray | csr_array"
 
 NOT_NUMERIC = "{name} must hold real numbers, not {found}; convert or drop the other values."
 
@@ -14,11 +23,11 @@ _LARGEST_EXACT = 2**53  # Past this, float64 skips integers.
 _NARROW_RANGE = 2**32  # Over a wider range, skipping a few no longer shows.
 
 
-def is_frame(x: object) -> bool:
+def is_frame(x: object) -> "TypeGuard[pd.DataFrame | pl.DataFrame]":
     return hasattr(x, "columns") and hasattr(x, "to_numpy")
 
 
-def is_sparse(x: object) -> bool:
+def is_sparse(x: object) -> "TypeGuard[csr_array]":
     """SciPy's kinds, and those of the package `sparse`."""
     return hasattr(x, "todense") and hasattr(x, "nnz")
 
@@ -46,26 +55,25 @@ def _check_apart(low: int, high: int, name: str) -> None:
         )
 
 
-def _from_polars(column: UserObject, name: str) -> UserObject:
+def _from_polars(column: "pl.Series", name: str) -> "pl.Series":
     """NumPy has no integers of 128 bits."""
     if not str(column.dtype).endswith("Int128"):
         return column
-    _check_apart(column.min() or 0, column.max() or 0, name)
+    _check_apart(cast(int, column.min() or 0), cast(int, column.max() or 0), name)
     return column.cast(float)
 
 
-def to_floats(x: UserObject, name: str = "x") -> Floats:
+def to_floats(x: object, name: str = "x") -> Floats:
     """May return `x` itself, so callers must not write to the result."""
     if isinstance(x, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(x), np.nan, to_floats(x.filled(0), name))
     if is_sparse(x):
         x = x.todense()
-    if (
-        hasattr(x, "__dask_graph__") and x.__dask_graph__() is not None
-    ):  # NumPy would drop its mask.
+    if hasattr(x, "compute") and getattr(x, "__dask_graph__", lambda: None)() is not None:
+        # NumPy would drop its mask.
         return to_floats(x.compute(), name)
     if hasattr(x, "null_count") and hasattr(x, "dtype"):
-        x = _from_polars(x, name)
+        x = _from_polars(cast("pl.Series", x), name)
     if is_frame(x) and not hasattr(x, "iloc"):
         # Polars would turn dates into numbers to fit the other columns.
         if not all(dtype.is_numeric() or str(dtype) == "Boolean" for dtype in x.dtypes):

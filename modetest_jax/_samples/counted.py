@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import to_floats
@@ -56,7 +56,7 @@ def _totals(counts: Floats) -> Floats:
     return totals
 
 
-def binned(x: UserObject, counts: Source, edges: UserObject) -> Source:
+def binned(x: object, counts: Source, edges: ArrayLike) -> Source:
     """Histograms with one set of `edges`. If there is an `x`, it only has to agree with them."""
     edges = np.array(to_floats(edges, "edges"))
     if edges.ndim != 1 or (counts.lengths != len(edges) - 1).any():

@@ -10,9 +10,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import to_floats
@@ -22,7 +22,7 @@ _COMMON_QUANTILE = 0.1  # The very least depth would throw most counts away.
 _LEAST_SHARE = 0.5  # Of the common depth. Under it, zeros say nothing, and would form a mode.
 
 
-def checked_factors(given: UserObject, length: int) -> Floats | None:
+def checked_factors(given: ArrayLike | None, length: int) -> Floats | None:
     if given is None:
         return None
     if isinstance(given, str):

@@ -1,17 +1,23 @@
 """xarray's arrays, whose other dimensions and coordinates the results keep."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
-from modetest_jax._samples.arrays import array_source
 from modetest_jax._samples.blocks import Axes, Source
+from modetest_jax._samples.containers import array_source
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _STACKED = "values of a sample"
 
 
-def labelled(array: UserObject, axis: int | None, dim: UserObject) -> Source:
+def labelled(
+    array: "xr.DataArray | xr.Dataset", axis: int | None, dim: Hashable | Sequence[Hashable]
+) -> Source:
     """Samples lie along `dim`, which may be a list of names; or else along `axis`."""
     import pandas as pd
 
@@ -26,7 +32,7 @@ def labelled(array: UserObject, axis: int | None, dim: UserObject) -> Source:
             raise ValueError(f"dim must be among the dimensions {array.dims}, not {dim!r}.")
         if len(along) > 1:
             array, along = array.stack({_STACKED: along}, create_index=False), [_STACKED]
-        source = array_source(array.data, array.dims.index(along[0]))
+        source = array_source(array.data, list(array.dims).index(along[0]))
 
     dims = tuple(name for name in array.dims if name not in along)
     others = [name for name, coord in array.coords.items() if set(coord.dims) & set(along)]

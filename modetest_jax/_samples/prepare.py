@@ -3,14 +3,14 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells.frequencies import first_of_value
 from modetest_jax._cells.near_ties import may_have_near_ties
-from modetest_jax._cells.tally import first_of_value
-from modetest_jax._samples import circular, tied
+from modetest_jax._samples import tied
 from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._samples.normalised import look_normalised
-from modetest_jax._samples.prepared import Findings, Prepared
+from modetest_jax._samples.prepared import Prepared
 from modetest_jax._samples.status import Problem
 
 # A value under this share of the largest would underflow once it is standardised and squared.
@@ -23,21 +23,12 @@ def _count(mask: Mask) -> Indices:
     return np.array([np.count_nonzero(mask)]) if len(mask) == 1 else mask.sum(1)
 
 
-def prepare(block: Block, cleaning: Cleaning) -> Prepared:
-    if cleaning.period is None:
-        return _on_the_line(block, cleaning)
-    opened = circular.cut_open(block, cleaning.period)
-    found = _on_the_line(opened.block, cleaning)
-    circular.settle(found, opened, cleaning.period)
-    return found
-
-
-def _on_the_line(block: Block, cleaning: Cleaning) -> Prepared:
+def prepare_on_line(block: Block, cleaning: Cleaning) -> Prepared:
     given = to_floats(block.values)
     x, counts = _sorted(given, block.counts)
     entries = x.shape[1] - _count(np.isnan(x))
     n = entries.copy() if counts is None else counts.sum(1).astype(np.intp)
-    found = Prepared(x, entries, cleaning, Findings.blank(n), entries)
+    found = Prepared.blank(x, entries, cleaning, n)
     _check_values(found, block.lengths)
 
     reads_ties = cleaning.spikes is not None
@@ -59,7 +50,7 @@ def _on_the_line(block: Block, cleaning: Cleaning) -> Prepared:
                 )
 
     found.status.refuse(n < cleaning.fewest_values, Problem.TOO_FEW, cleaning.fewest_values)
-    found.require_room(cleaning.k)
+    found.require_distinct(cleaning.k)
     if cleaning.support is not None:
         low, high = cleaning.support
         inside = (found.x >= low) & (found.x <= high)

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._cells.cell_grid import CellGrid, stack
+from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.hidden import match
-from modetest_jax._cells.ruler import Ruler, stack
 from modetest_jax._cells.spikes import MOST_SPIKES, Spikes
-from modetest_jax._cells.tally import Tally
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.status import Codes, Problem, Status
 
-_LARGEST_EXPONENT = 1021  # Both 2 to this power and its reciprocal are normal floats.
+if TYPE_CHECKING:
+    from modetest_jax._geometry import Geometry
 
 
 class Findings(NamedTuple):
@@ -45,32 +46,38 @@ class Findings(NamedTuple):
         )
 
 
-class Shown(NamedTuple):
+class PlottedSample(NamedTuple):
     """A lone sample as it was read, for its plot. It includes the spikes that were kept."""
 
-    tally: Tally
-    ruler: Ruler | None
-    period: float | None = None
-    direction: float = 1.0  # On a circle, what both were multiplied by.
+    sample: FrequencyTable
+    cell_grid: CellGrid | None
+    geometry: "Geometry"
+    direction: float  # What the values and the cells were multiplied by.
 
 
 @dataclass
 class Prepared:
-    """Everything is in data units."""
+    """A block of sorted samples in data units, with their cells, spikes and statuses."""
 
     x: Floats  # (rows, longest): sorted, without spikes, and padded with NaN.
     entries: Indices  # Of `x` in use.
     cleaning: Cleaning
     findings: Findings
     n_distinct: Indices
+    # On a circle, each row is multiplied by its direction, and lies within a turn of its origin.
+    origin: Floats
+    direction: Floats
     # By row, for those that have them.
-    rulers: dict[int, Ruler] = field(default_factory=dict)
+    cell_grids: dict[int, CellGrid] = field(default_factory=dict)
     counts: dict[int, Floats] = field(default_factory=dict)
     spikes: dict[int, Spikes] = field(default_factory=dict)
     peaks: dict[int, Floats] = field(default_factory=dict)  # That inferred cells may hide.
-    # On a circle, each row is multiplied by its direction, and lies within a turn of its origin.
-    origin: Floats | None = None
-    direction: Floats | None = None
+
+    @classmethod
+    def blank(cls, x: Floats, entries: Indices, cleaning: Cleaning, n: Indices) -> "Prepared":
+        """For samples of `n` values, in which nothing has been found yet."""
+        origin, direction = np.zeros(len(x)), np.ones(len(x))
+        return cls(x, entries, cleaning, Findings.blank(n), entries, origin, direction)
 
     @property
     def status(self) -> Status:
@@ -90,7 +97,7 @@ class Prepared:
         self.x[row, : len(values)], self.x[row, len(values) :] = values, np.nan
         self.entries[row] = len(values)
 
-    def require_room(self, k: int) -> None:
+    def require_distinct(self, k: int) -> None:
         """Refuse the rows that could not show `k + 1` modes."""
         if k > 0:
             self.status.refuse(self.n_distinct == 1, Problem.CONSTANT)
@@ -101,44 +108,39 @@ class Prepared:
         if row not in self.peaks:
             return np.empty(0)
         width = self.findings.resolution[row]
-        _, hidden = match(self.peaks[row], modes[~np.isnan(modes)], width, self.cleaning.period)
+        shortest = self.cleaning.geometry.shortest
+        _, hidden = match(self.peaks[row], modes[~np.isnan(modes)], width, shortest)
         self.status.hide(row, hidden)
         return hidden
 
-    def shown(self) -> Shown:
+    def shown(self) -> PlottedSample:
         values = self.values(0)
         counts = self.counts.get(0, np.ones(len(values)))
         if 0 in self.spikes:
             at = np.searchsorted(values, self.spikes[0].values)
             values = np.insert(values, at, self.spikes[0].values)
             counts = np.insert(counts, at, self.spikes[0].counts)
-        direction = 1.0 if self.direction is None else float(self.direction[0])
-        return Shown(Tally(values, counts), self.rulers.get(0), self.cleaning.period, direction)
+        geometry, direction = self.cleaning.geometry, float(self.direction[0])
+        return PlottedSample(
+            FrequencyTable(values, counts), self.cell_grids.get(0), geometry, direction
+        )
 
-    def batches(self, alone: bool = False) -> Iterator[tuple[Indices, Batch]]:
+    def batches(self) -> Iterator[tuple[Indices, Batch]]:
         """The usable rows, grouped by their form and padded width."""
         usable = np.flatnonzero(self.status.usable)
         widths, which = np.unique(self.entries[usable], return_inverse=True)
         if not self.cleaning.exact_length:
             widths = np.array([padded_width(int(n)) for n in widths], np.intp)
-        has_cells, has_counts = (np.isin(usable, list(rows)) for rows in (self.rulers, self.counts))
+        has_cells, has_counts = (
+            np.isin(usable, list(rows)) for rows in (self.cell_grids, self.counts)
+        )
         forms = np.stack([widths[which], has_cells, has_counts], axis=1)
         for form in sorted(set(map(tuple, forms.tolist()))):
             rows = usable[(forms == form).all(1)]
-            yield rows, self._standardise(rows, form[0], alone)
+            yield rows, self._standardise(rows, form[0])
 
-    def _centre_and_scale(self, rows: Indices) -> tuple[Floats, Floats]:
-        if self.origin is not None:
-            return self.origin[rows], np.full(len(rows), self.cleaning.period)
-        low, high = self.ends(rows)
-        # Both steps are exact: a shift within a factor of two, and a power of two.
-        far_from_zero = ((low > 0) & (high / 2 < low)) | ((high < 0) & (low / 2 > high))
-        centre = np.where(far_from_zero, low, 0)
-        _, exponent = np.frexp(high / 2 - low / 2)
-        return centre, np.ldexp(1.0, np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-
-    def _standardise(self, rows: Indices, width: int, alone: bool) -> Batch:
-        centre, scale = self._centre_and_scale(rows)
+    def _standardise(self, rows: Indices, width: int) -> Batch:
+        centre, scale = self.cleaning.geometry.centre_and_scale(self, rows)
         _, high = self.ends(rows)
 
         def standard(values: Floats) -> Floats:
@@ -153,12 +155,12 @@ class Prepared:
         x -= centre[:, None]
         x *= 1 / scale[:, None]
 
-        support = ruler = counts = None
+        support = cell_grid = counts = None
         if self.cleaning.support is not None:
             support = standard(np.array(self.cleaning.support))
-        if rows[0] in self.rulers:
-            starts, units = stack([self.rulers[row] for row in rows.tolist()])
-            ruler = Ruler(standard(starts), units / scale[:, None])
+        if rows[0] in self.cell_grids:
+            starts, units = stack([self.cell_grids[row] for row in rows.tolist()])
+            cell_grid = CellGrid(standard(starts), units / scale[:, None])
         if rows[0] in self.counts:
             counts = np.zeros_like(x)
             for at, row in enumerate(rows.tolist()):
@@ -166,8 +168,8 @@ class Prepared:
         spikes = self._spikes_of(rows)
         if spikes is not None:
             spikes = spikes._replace(values=standard(spikes.values))
-        n, direction = self.entries[rows], take_rows(self.direction, rows)
-        return Batch(x, n, centre, scale, support, ruler, counts, spikes, alone, direction)
+        n, direction, geometry = self.entries[rows], self.direction[rows], self.cleaning.geometry
+        return Batch(geometry, x, n, centre, scale, direction, support, cell_grid, counts, spikes)
 
     def _spikes_of(self, rows: Indices) -> Spikes | None:
         if not self.spikes.keys() & set(rows.tolist()):

@@ -1,27 +1,34 @@
-"""Every form of input as one thing: a `Source`."""
+"""Turn every form of input into a `Source`."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from modetest_jax._arguments import MAX_N, UserObject
+from modetest_jax._arguments import MAX_N, Data, FlowData
 from modetest_jax._samples.annotated import annotated, as_annotated
-from modetest_jax._samples.arrays import array_source, grouped, is_instance
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.channels import channels
+from modetest_jax._samples.containers import array_source, grouped, is_instance
 from modetest_jax._samples.counted import binned, counted
 from modetest_jax._samples.depth import at_common_depth, checked_factors
 from modetest_jax._samples.labelled import labelled
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def as_source(
-    x: UserObject,
+    x: Data | Source | None,
     axis: int | None = 0,
-    counts: UserObject = None,
-    groups: UserObject = None,
-    edges: UserObject = None,
+    counts: Data | None = None,
+    groups: ArrayLike | None = None,
+    edges: ArrayLike | None = None,
     *,
-    dim: UserObject = None,
+    dim: Hashable | Sequence[Hashable] = None,
     layer: str | None = None,
-    size_factors: UserObject = None,
+    size_factors: ArrayLike | None = None,
     seed: int = 0,
 ) -> Source:
     """`seed` is for bringing counts to a common depth."""
@@ -60,17 +67,21 @@ def as_source(
     return _short_enough(source)
 
 
-def _container(x: UserObject, axis: int | None, dim: UserObject, name: str = "x") -> Source:
+def _container(
+    x: Data | Source | None, axis: int | None, dim: Hashable | Sequence[Hashable], name: str = "x"
+) -> Source:
     if isinstance(x, Source):  # The command line's, which changes values as they are read.
         return x
     if is_instance(x, "xarray", "DataArray") or (is_instance(x, "xarray", "Dataset") and dim):
-        return labelled(x, axis, dim)
+        return labelled(cast("xr.DataArray", x), axis, dim)
     if dim is not None:
         raise ValueError(f"dim is for xarray, but {name} is a {type(x).__name__}; pass axis.")
-    return array_source(channels(x) if is_instance(x, "flowio", "FlowData") else x, axis, name)
+    return array_source(
+        channels(cast(FlowData, x)) if is_instance(x, "flowio", "FlowData") else x, axis, name
+    )
 
 
-def _by_size_factors(source: Source, size_factors: UserObject, seed: int) -> Source:
+def _by_size_factors(source: Source, size_factors: ArrayLike | None, seed: int) -> Source:
     length = int(source.lengths.max(initial=0))
     if (np.delete(source.lengths, source.unreadable) != length).any():
         raise ValueError("size_factors need samples of one length.")
@@ -85,4 +96,4 @@ def _short_enough(source: Source) -> Source:
         raise ValueError(
             f"A sample has {longest:,.0f} values and the limit is {MAX_N:,}; pass a random subset."
         )
-    return source
+    return source.loaded()

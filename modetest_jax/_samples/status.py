@@ -20,6 +20,8 @@ Codes = NDArray[np.int8]
 
 
 class Problem(IntEnum):
+    """Why a sample has no result."""
+
     NONE = 0
     NOT_NUMERIC = auto()
     MISSING = auto()
@@ -68,12 +70,12 @@ _TEXTS = {
 
 
 class Status(NamedTuple):
-    """A row for each sample."""
+    """The problems and doubts that were met in each sample."""
 
     problem: Codes  # Why it has no result.
     figure: NDArray[np.int16]  # The number that the problem's text quotes.
-    spike_values: Floats  # (rows, MOST_SPIKES): spikes that were tested with the rest.
-    spike_shares: Floats  # (rows, MOST_SPIKES); 0 where there is none.
+    spike_values: Floats  # (rows, MOST_SPIKES): spikes that were kept, padded with NaN.
+    spike_shares: Floats  # (rows, MOST_SPIKES); 0 where none was tested.
     normalised: Mask  # A spike at 0 among fractions, as normalised counts have.
     in_normalised: Mask  # It is part of a matrix that looks normalised.
     dependent: Mask  # It has runs of one value.
@@ -84,13 +86,13 @@ class Status(NamedTuple):
 
     @classmethod
     def blank(cls, size: int) -> "Status":
-        spikes = np.zeros((size, MOST_SPIKES))
+        spikes = np.full((size, MOST_SPIKES), np.nan), np.zeros((size, MOST_SPIKES))
         problem, figure = np.zeros(size, np.int8), np.zeros(size, np.int16)
         normalised, in_normalised, dependent, favourites = np.zeros((4, size), bool)
         flags = normalised, in_normalised, dependent, favourites
         heaped, thinned_to = np.zeros((2, size))
         hidden = np.full((size, _MOST_NAMED + 1), np.nan)
-        return cls(problem, figure, spikes, spikes.copy(), *flags, heaped, thinned_to, hidden)
+        return cls(problem, figure, *spikes, *flags, heaped, thinned_to, hidden)
 
     @property
     def usable(self) -> Mask:

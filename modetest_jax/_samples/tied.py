@@ -4,13 +4,13 @@ import numpy as np
 
 from modetest_jax._arguments import MAX_N
 from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells.cell_grid import cell_of, even
 from modetest_jax._cells.cells import Cells, Kind
-from modetest_jax._cells.plain import find_plain
+from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.reading import Reading, read_edges, read_ties
-from modetest_jax._cells.ruler import cell_of, even
-from modetest_jax._cells.runs import copies_in_runs, is_grouped
+from modetest_jax._cells.repeats import copies_in_runs, is_grouped
+from modetest_jax._cells.simple_rounding import find_simple_rounding
 from modetest_jax._cells.spikes import NO_SPIKES, Spikes
-from modetest_jax._cells.tally import Tally
 from modetest_jax._samples.prepared import Prepared
 from modetest_jax._samples.status import Problem
 
@@ -21,28 +21,28 @@ _FEWEST_CELLS = 3  # Two modes, and a valley between them.
 
 def read_values(found: Prepared, rows: Indices, first: Mask, given: Floats) -> None:
     """`first` marks the new values of `rows`, and `given` has them in their own order."""
-    is_plain = np.zeros(len(rows), bool)
+    is_simple = np.zeros(len(rows), bool)
     if found.cleaning.resolution is None and found.x.shape[1] <= _MOST_VALUES:
-        is_plain, step, commonest = find_plain(found.x[rows], first, given)
-        is_plain &= found.n_distinct[rows] < found.entries[rows]
-        found.findings.cells[rows[is_plain]] = Kind.ROUNDED
-        found.findings.resolution[rows[is_plain]] = step[is_plain]
-        for at in np.flatnonzero(is_plain):
-            found.rulers[int(rows[at])] = even(step[at], commonest[at])
-    for at in np.flatnonzero(~is_plain):
+        is_simple, step, commonest = find_simple_rounding(found.x[rows], first, given)
+        is_simple &= found.n_distinct[rows] < found.entries[rows]
+        found.findings.cells[rows[is_simple]] = Kind.ROUNDED
+        found.findings.resolution[rows[is_simple]] = step[is_simple]
+        for at in np.flatnonzero(is_simple):
+            found.cell_grids[int(rows[at])] = even(step[at], commonest[at])
+    for at in np.flatnonzero(~is_simple):
         _read_row(found, int(rows[at]), given[at])
 
 
 def _read_row(found: Prepared, row: int, given: Floats) -> None:
-    tally = Tally.of(found.values(row))
-    reading = read_ties(tally, found.cleaning.resolution)
+    sample = FrequencyTable.of(found.values(row))
+    reading = read_ties(sample, found.cleaning.resolution)
     if found.cleaning.for_a_test and found.cleaning.resolution != 0:
         given = given[~np.isnan(given)]
-        run = copies_in_runs(given, tally)
-        if run > 1 and not (reading.cells.kind == Kind.ROUNDED and is_grouped(given, tally)):
+        run = copies_in_runs(given, sample)
+        if run > 1 and not (reading.cells.kind == Kind.ROUNDED and is_grouped(given, sample)):
             found.status.dependent[row] = True
-            reading = read_ties(tally, found.cleaning.resolution, run=run)
-    if reading.cells.ruler is not None or reading.cells.thinned or len(reading.spikes.values):
+            reading = read_ties(sample, found.cleaning.resolution, run=run)
+    if reading.cells.cell_grid is not None or reading.cells.thinned or len(reading.spikes.values):
         _record(found, row, reading)
 
 
@@ -52,18 +52,18 @@ def read_histogram(
     """`counts` go with the row's values; `listed` also has those that did not occur."""
     values = found.values(row).copy()
     if found.cleaning.spikes is None:
-        tally = Tally(values, counts).pooled(np.diff(values, prepend=-np.inf) > 0)
+        sample = FrequencyTable(values, counts).pooled(np.diff(values, prepend=-np.inf) > 0)
     else:
-        tally = Tally.of(values, counts)
+        sample = FrequencyTable.of(values, counts)
     if edges is not None:
         if found.cleaning.for_a_test and found.cleaning.resolution is not None:
             raise ValueError("edges already say what the cells are; leave resolution out.")
-        reading = read_edges(tally, edges)
+        reading = read_edges(sample, edges)
     elif found.cleaning.spikes is None:
-        reading = Reading(Cells(tally), NO_SPIKES)
+        reading = Reading(Cells(sample), NO_SPIKES)
     else:
         distinct = np.unique(listed[np.isfinite(listed)])
-        reading = read_ties(tally, found.cleaning.resolution, distinct)
+        reading = read_ties(sample, found.cleaning.resolution, distinct)
     _record(found, row, reading)
 
 
@@ -71,48 +71,50 @@ def _record(found: Prepared, row: int, reading: Reading) -> None:
     cells, cleaning = reading.cells, found.cleaning
     found.status.favourites[row] = cells.has_favourites and cleaning.for_a_test
     if cells.thinned:
-        found.status.thinned_to[row] = cells.tally.n
+        found.status.thinned_to[row] = cells.sample.n
     if len(reading.spikes.values):
-        _record_spikes(found, row, reading.spikes, cells.tally)
-    tally = cells.tally
-    if cells.ruler is not None:
-        found.rulers[row] = cells.ruler
+        _record_spikes(found, row, reading.spikes, cells.sample)
+    sample = cells.sample
+    if cells.cell_grid is not None:
+        found.cell_grids[row] = cells.cell_grid
         found.findings.cells[row] = cells.kind
         found.findings.resolution[row] = cleaning.resolution or cells.resolution
         found.status.heaped[row] = found.findings.resolution[row] * (cells.kind == Kind.HEAPED)
         _require_cells(found, row, cells)
         if len(cells.peaks) and cleaning.for_a_test:
             found.peaks[row] = cells.peaks
-            found.hide_peaks(row, np.array([tally.binned(cells.ruler).commonest]))
+            found.hide_peaks(row, np.array([sample.binned(cells.cell_grid).commonest]))
 
     # A test of values as they are draws as many, so it cannot work from counts.
-    may_count = not cleaning.needs_values and (cells.ruler is not None or not cleaning.for_a_test)
-    large = tally.n > max(_MOST_VALUES, _VALUES_A_CELL * len(tally.values))
-    if may_count and (large or tally.n > MAX_N):
-        tally = tally if cells.ruler is None else tally.binned(cells.ruler)
-        found.replace_values(row, tally.values)
-        found.counts[row] = tally.counts
-    elif tally.n > MAX_N:
+    may_count = not cleaning.needs_values and (
+        cells.cell_grid is not None or not cleaning.for_a_test
+    )
+    large = sample.n > max(_MOST_VALUES, _VALUES_A_CELL * len(sample.values))
+    if may_count and (large or sample.n > MAX_N):
+        sample = sample if cells.cell_grid is None else sample.binned(cells.cell_grid)
+        found.replace_values(row, sample.values)
+        found.counts[row] = sample.counts
+    elif sample.n > MAX_N:
         raise ValueError(
-            f"A sample has {tally.n:,.0f} values, and the limit is {MAX_N:,} with n_jitters, "
+            f"A sample has {sample.n:,.0f} values, and the limit is {MAX_N:,} with n_jitters, "
             "resolution=0, 'kde-inflated' or a function of your own; leave that out."
         )
     else:
-        found.replace_values(row, tally.expanded())
-    found.n_distinct[row] = len(tally.values)
+        found.replace_values(row, sample.expanded())
+    found.n_distinct[row] = len(sample.values)
 
 
 def _require_cells(found: Prepared, row: int, cells: Cells) -> None:
-    assert cells.ruler is not None
-    lows, widths = cell_of(cells.ruler, cells.tally.values[[0, -1]])
+    assert cells.cell_grid is not None
+    lows, widths = cell_of(cells.cell_grid, cells.sample.values[[0, -1]])
     side_by_side = 0 < lows[1] - lows[0] < 1.5 * widths[0]
     inferred = found.cleaning.resolution is None and cells.kind != Kind.BINNED
     if found.cleaning.for_a_test and inferred and side_by_side and found.cleaning.k == 1:
-        if len(cells.tally.values) < _FEWEST_CELLS:
+        if len(cells.sample.values) < _FEWEST_CELLS:
             found.status.refuse(np.array([row]), Problem.TOO_FEW_STEPS, _FEWEST_CELLS)
 
 
-def _record_spikes(found: Prepared, row: int, spikes: Spikes, rest: Tally) -> None:
+def _record_spikes(found: Prepared, row: int, spikes: Spikes, rest: FrequencyTable) -> None:
     findings, status = found.findings, found.status
     shares = spikes.counts / findings.n[row]
     findings.spike_value[row] = spikes.values[shares.argmax()]
@@ -123,8 +125,8 @@ def _record_spikes(found: Prepared, row: int, spikes: Spikes, rest: Tally) -> No
         return
     # If the others were thinned, the spikes keep their shares.
     found.spikes[row] = spikes._replace(counts=spikes.counts * (rest.n / others))
+    status.spike_values[row, : len(shares)] = spikes.values
     if found.cleaning.for_a_test:
-        status.spike_values[row, : len(shares)] = spikes.values
         status.spike_shares[row, : len(shares)] = shares
         fractional = np.any(rest.values != np.round(rest.values)) and rest.values[0] > 0
         status.normalised[row] = fractional and 0 in spikes.values

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Array, Floats, Indices
+from modetest_jax._excess_mass.choosing import backend_for, exact_excess_masses
 from modetest_jax._excess_mass.sweep import levels_from_peak
 from modetest_jax._resampling.rows import Resampler, Rows
 from modetest_jax._resampling.spread import spread
@@ -21,8 +22,8 @@ from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Band, Statistic, plain_excess_masses
 from modetest_jax._statistics.excess_mass import thresholds
+from modetest_jax._statistics.statistic import Band, Statistic
 
 _LOW_LEVELS = np.geomspace(0.01, 0.25, LANES)  # Shares of the peak density.
 _PILOTS = 128
@@ -41,7 +42,7 @@ class Tuning(NamedTuple):
 
 @dataclass(frozen=True)
 class Adaptive(Statistic):
-    """Must be `fitted` to a batch, after which it scores that batch's rows."""
+    """The adaptive test's statistic. It scores the rows of the batch that it was `fitted` to."""
 
     tuning: Tuning | None = field(default=None, kw_only=True)
 
@@ -54,9 +55,7 @@ class Adaptive(Statistic):
         if len(tests):
             levels[tests] = _low_levels(resampler, tests)
             pilots = resampler.pilots(tests, _PILOTS)
-            plain, low = self.measure.excess_mass_and_differences(
-                pilots, k, thresholds(pilots, None), levels[pilots.tests]
-            )
+            plain, low = _measured(pilots, k, None, levels[pilots.tests])
             plain = plain.reshape(len(tests), _PILOTS, 1)
             low = low.reshape(len(tests), _PILOTS, LANES)
             noise = plain.std(1) + _LEAST_SPREAD
@@ -65,14 +64,18 @@ class Adaptive(Statistic):
         return replace(self, tuning=Tuning(levels, gains, offsets))
 
     def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
-        return plain_excess_masses(self, batch, k)
+        return exact_excess_masses(batch, k)
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         assert self.tuning is not None
         levels, gains, offsets = (part[rows.tests] for part in self.tuning)
-        at = thresholds(rows, band)
-        plain, low = self.measure.excess_mass_and_differences(rows, k, at, levels)
+        plain, low = _measured(rows, k, band, levels)
         return np.maximum(plain, (low * gains + offsets).max(1))
+
+
+def _measured(rows: Rows, k: int, band: Band | None, levels: Floats) -> tuple[Floats, Floats]:
+    threshold = thresholds(rows, band)
+    return backend_for(rows, threshold).excess_mass_and_differences(rows, k, threshold, levels)
 
 
 def _low_levels(resampler: Resampler, tests: Indices) -> Floats:

@@ -10,7 +10,7 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.bandwidth import BINNING_ERROR, critical_bandwidth
 from modetest_jax._kde.batches import map_search, quick_look
-from modetest_jax._kde.modes import count_on_grid, transform_near
+from modetest_jax._kde.counting import count_on_grid, transform_near
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._runtime.chunks import complete
 from modetest_jax._runtime.kernels import batched
@@ -19,20 +19,24 @@ from modetest_jax._runtime.primitives import (
     gather,
     vmap,
 )
-from modetest_jax._statistics.base import Band, Statistic
+from modetest_jax._statistics.statistic import Band, Statistic
 
 _REACH = 12  # In bandwidths. The distribution function needs more of the tails than a count does.
 _USUAL_BANDWIDTH = 0.1  # Of a standardised sample, where the calibration has none to offer.
 _LOWEST, _HIGHEST = 0.75, 2  # The grid must cover these multiples of the typical bandwidth.
-_WINDOW = 1.025  # Around the estimated bandwidth at which a resample's statistic reaches the bar.
+_WINDOW = (
+    1.025  # Around the estimated bandwidth at which a resample's statistic reaches the threshold.
+)
 _ROUGH_VALUES = 128  # Enough to estimate that bandwidth.
 # Of the log statistic against the log bandwidth: the usual slope, and the credible ones.
 _USUAL_SLOPE, _LEAST_SLOPE, _MOST_SLOPE = 2.5, 0.5, 5
-_CLEARLY_UNDER, _CLEARLY_OVER = 0.998, 1.002  # Times the bar; beyond the error of float32.
+_CLEARLY_UNDER, _CLEARLY_OVER = 0.998, 1.002  # Times the threshold; beyond the error of float32.
 
 
 @dataclass(frozen=True)
 class CramerVonMises(Statistic):
+    """How badly the KDE at the critical bandwidth fits the sample."""
+
     name = "Cramér–von Mises"
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
@@ -50,12 +54,14 @@ class CramerVonMises(Statistic):
 
 
 class Fit(NamedTuple):
+    """One row's statistic, and whether its critical bandwidth was found."""
+
     statistic: Array
     settled: Array
 
 
 class Side(NamedTuple):
-    """Whether the statistic is clearly below the bar, and whether clearly above."""
+    """Whether the statistic is clearly below the threshold, and whether clearly above."""
 
     below: Array
     above: Array
@@ -69,9 +75,9 @@ def cramer_von_mises(spectrum: sp.Spectrum, n: Array, h: Array, stride: int = 1)
     real, imag = spectrum.real * gain, spectrum.imag * gain
     inverse = np.append(0, 1 / omega[1:]).astype(dtype)
     density = xp.fft.irfft(lax.complex(real, imag), size)
-    # The distribution function is a straight line plus the integral of the waves.
-    wave = xp.fft.irfft(lax.complex(imag * inverse, -real * inverse), size)
-    cdf = wave - wave[0] + xp.arange(size, dtype=dtype) / size
+    # The distribution function is a straight line plus the integral of the periodic part.
+    periodic = xp.fft.irfft(lax.complex(imag * inverse, -real * inverse), size)
+    cdf = periodic - periodic[0] + xp.arange(size, dtype=dtype) / size
 
     # At each value, the cubic that matches it and its slope at both ends of the cell.
     positions = spectrum.positions[::stride]
@@ -100,12 +106,12 @@ def fisher_marron_rows(
 
 @batched
 def fisher_marron_side_rows(
-    x: Array, n: Array, k: Array, bar: Array, typical: Array, *, size: int, coarse: bool
+    x: Array, n: Array, k: Array, threshold: Array, typical: Array, *, size: int, coarse: bool
 ) -> tuple[Side, Array]:
-    """Compare the statistic with `bar`, without finding the critical bandwidth.
+    """Compare the statistic with `threshold`, without finding the critical bandwidth.
 
     The misfit grows with the bandwidth. So it is enough to find the bandwidth at
-    which it reaches the bar, starting from a `typical` one, and count modes there.
+    which it reaches the threshold, starting from a `typical` one, and count modes there.
     """
     highest = _HIGHEST * typical
     spectrum = transform_near(x, direct.weights(x, n), highest, None, size, coarse).spectrum
@@ -115,7 +121,7 @@ def fisher_marron_side_rows(
         return xp.clip(h, floor * _WINDOW, highest / _WINDOW)
 
     def shortfall(h: Array) -> Array:
-        return xp.log(bar / cramer_von_mises(spectrum, n, h, max(1, len(x) // _ROUGH_VALUES)))
+        return xp.log(threshold / cramer_von_mises(spectrum, n, h, max(1, len(x) // _ROUGH_VALUES)))
 
     # The secant method on logarithms, where the curve is nearly a line.
     first = clipped(typical)
@@ -129,6 +135,6 @@ def fisher_marron_side_rows(
     counts = vmap(lambda h: count_on_grid(spectrum, h, None))(ends)
     inward = ends * xp.array([1 + BINNING_ERROR, 1 - BINNING_ERROR])
     misfits = vmap(lambda h: cramer_von_mises(spectrum, n, h))(inward)
-    below = (counts[0] <= k) & (misfits[0] < _CLEARLY_UNDER * bar)
-    above = (counts[1] > k) & (misfits[1] > _CLEARLY_OVER * bar)
+    below = (counts[0] <= k) & (misfits[0] < _CLEARLY_UNDER * threshold)
+    above = (counts[1] > k) & (misfits[1] > _CLEARLY_OVER * threshold)
     return Side(below, above), ~(floor > _LOWEST * typical)

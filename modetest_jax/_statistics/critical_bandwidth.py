@@ -6,24 +6,26 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.bandwidth import BINNING_ERROR, bracketed_rows, critical_rows
-from modetest_jax._kde.batches import critical_bandwidths, map_search, quick_look, wrapped_search
+from modetest_jax._kde.batches import critical_bandwidths, map_search, quick_look
 from modetest_jax._kde.brackets import verdict_rows
-from modetest_jax._kde.modes import count_modes_rows
-from modetest_jax._kde.wrapped_bandwidth import CELLS, FIRST_GRID
+from modetest_jax._kde.counting import count_modes_rows
+from modetest_jax._kde.wrapped import FINE, FIRST_GRID, search_on_circle
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._runtime.chunks import complete, map_refining
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Band, Statistic
+from modetest_jax._statistics.statistic import Band, Statistic
 
 
 @dataclass(frozen=True)
 class CriticalBandwidth(Statistic):
+    """The least bandwidth at which the KDE has at most k modes."""
+
     name = "critical bandwidth"
     in_data_units = True
     uses_support = True
 
-    def of_samples(self, batch: Batch, tests: Indices, k: int) -> Floats:
-        return critical_bandwidths(batch, k)[tests]
+    def of_samples(self, batch: Batch, k: int) -> Floats:
+        return critical_bandwidths(batch, k)
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         def search(part: Indices) -> Floats:
@@ -53,8 +55,8 @@ class WrappedBandwidth(CriticalBandwidth):
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         if band is None:
-            return wrapped_search(rows.fetch(k), rows.all, rows.width)
+            return search_on_circle(rows.fetch(k), rows.all, rows.width).bandwidth
         # The count never rises with the bandwidth, and no rule here has a band of any width.
-        fetch = rows.fetch(band.low, None, float(CELLS), 1.0)
+        fetch = rows.fetch(band.low, None, float(FINE.cells), 1.0)
         counts, fine = map_refining(count_modes_rows, fetch, rows.all, rows.width, FIRST_GRID)
         return np.where(fine, np.where(counts > k, np.inf, 0), np.nan)

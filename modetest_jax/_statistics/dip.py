@@ -10,8 +10,8 @@ from modetest_jax._resampling.rows import Rows
 from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Band
 from modetest_jax._statistics.excess_mass import ExcessMass
+from modetest_jax._statistics.statistic import Band
 
 Corners = NDArray[np.uintp]  # Unsigned indices skip the check for negative ones.
 Index = int | np.intp
@@ -83,12 +83,12 @@ def _corners(links: Corners, start: int, stop: int, corners: Corners) -> int:
 
 
 @compiled
-def narrow_to_mode(x: Floats, n: Indices, room: Corners, out: Floats) -> None:
+def narrow_to_mode(x: Floats, n: Indices, buffers: Corners, out: Floats) -> None:
     """Close in on where the two hulls are farthest apart, until the misfit outside is larger.
 
     The ends stay corners of their hulls, so one set of links serves every round.
     """
-    before, after, under, over = room[0], room[1], room[2], room[3]
+    before, after, under, over = buffers[0], buffers[1], buffers[2], buffers[3]
     for row in range(len(x)):
         values = x[row, : n[row]]
         low, high = n[row] - n[row], n[row] - 1

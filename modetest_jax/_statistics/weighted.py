@@ -16,14 +16,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
-from modetest_jax._excess_mass.levels import Weights
+from modetest_jax._excess_mass.choosing import backend_for, exact_excess_masses
+from modetest_jax._excess_mass.levels import Weighting
 from modetest_jax._resampling.rows import Resampler, Rows
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._samples.batch import Batch
-from modetest_jax._statistics.base import Band, Statistic, plain_excess_masses
 from modetest_jax._statistics.excess_mass import thresholds
-from modetest_jax._taut_string.batches import find_steps
+from modetest_jax._statistics.statistic import Band, Statistic
+from modetest_jax._taut_string.fitting import find_steps
 
 _NOISY_DENSITY = 2  # Times a level. Where the density is higher, chance rarely dips to the level.
 _EXTRA_VALUES = 10  # Added to every m, since √m understates the noise of a few values.
@@ -35,11 +36,11 @@ _LOWEST_START, _HIGHEST_START, _HIGHEST_LEVEL = 1e-4, 0.2, 0.35
 
 @dataclass(frozen=True)
 class WeightedExcessMass(Statistic):
-    """Must be `fitted` to a batch, after which it scores that batch's rows."""
+    """The robust test's statistic. It scores the rows of the batch that it was `fitted` to."""
 
     by_basin: Mask | None = field(default=None, kw_only=True)  # (tests,)
-    whole: Weights | None = field(default=None, kw_only=True)
-    basins: Weights | None = field(default=None, kw_only=True)
+    whole: Weighting | None = field(default=None, kw_only=True)
+    basins: Weighting | None = field(default=None, kw_only=True)
 
     name = "weighted excess mass"
     takes_cells = True
@@ -48,27 +49,28 @@ class WeightedExcessMass(Statistic):
         batch = resampler.batch
         table, cuts, all_clear = batch.once(find_steps, k)
         by_basin = all_clear & (k > 1)
-        whole = _weights(batch, table, cuts[:, :0])
-        basins = _weights(batch, table, cuts) if by_basin.any() else None
+        whole = _weighting(batch, table, cuts[:, :0])
+        basins = _weighting(batch, table, cuts) if by_basin.any() else None
         return replace(self, by_basin=by_basin, whole=whole, basins=basins)
 
     def excess_masses(self, batch: Batch, k: int, observed: Floats) -> Floats:
-        return plain_excess_masses(self, batch, k)
+        return exact_excess_masses(batch, k)
 
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         assert self.by_basin is not None
-        at = thresholds(rows, band)
+        threshold = thresholds(rows, band)
         split = self.by_basin[rows.tests]
         values = np.empty(len(rows))
-        for chosen, modes, weights in (~split, k, self.whole), (split, 1, self.basins):
+        for chosen, modes, weighting in (~split, k, self.whole), (split, 1, self.basins):
             part = np.flatnonzero(chosen)
             if len(part):
-                assert weights is not None
-                values[part] = self.measure.weighted_excess_mass(rows, part, modes, at, weights)
+                assert weighting is not None
+                backend = backend_for(rows, threshold[part])
+                values[part] = backend.weighted_excess_mass(rows, part, modes, threshold, weighting)
         return values
 
 
-def _weights(batch: Batch, table: Table, cuts: Floats) -> Weights:
+def _weighting(batch: Batch, table: QuantileTable, cuts: Floats) -> Weighting:
     used = int((table.cdf < 1).sum(1).max()) + 1
     knots, cdf = table.knots[:, :used], table.cdf[:, :used]
     n = batch.total[:, None]
@@ -93,7 +95,7 @@ def _weights(batch: Batch, table: Table, cuts: Floats) -> Weights:
     loudest = sizes.max(1, keepdims=True) + _EXTRA_VALUES
     gains = np.maximum(1, _HANDICAP * np.sqrt(loudest / (sizes + _EXTRA_VALUES)))
     level_gains = _HANDICAP * np.sqrt(loudest[..., None] / (noisy + _EXTRA_VALUES))
-    return Weights(ends, gains, levels, level_gains)
+    return Weighting(ends, gains, levels, level_gains)
 
 
 def _low_levels(heights: Floats, counts: Floats) -> Floats:

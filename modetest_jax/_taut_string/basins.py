@@ -25,8 +25,8 @@ _LIKELY, CLEAR = 1.35, 1.7  # Chance seldom reaches the first strength, and hard
 _BOTH_HILLS = 1.5  # The larger hill counts as the mean of the smaller one and the valley.
 
 
-class Valley(NamedTuple):
-    """Between two neighbouring basins, at the level where it stands out most."""
+class ValleySize(NamedTuple):
+    """How far the valley between two basins stands out, at the level where it does so most."""
 
     excess: float  # What a second interval adds to the excess mass there, in values.
     strength: float
@@ -47,7 +47,7 @@ def _best_run(x: Floats, start: int, stop: int, level: float) -> tuple[float, in
 
 
 @inner
-def measure_valley(x: Floats, start: int, cut: int, stop: int) -> Valley:
+def measure_valley(x: Floats, start: int, cut: int, stop: int) -> ValleySize:
     """The hills shrink and the valley grows as the level rises, so bisection finds the best."""
     x, least_gap = viewed(x), np.inf
     for i in range(start + 1, stop):
@@ -55,7 +55,7 @@ def measure_valley(x: Floats, start: int, cut: int, stop: int) -> Valley:
             least_gap = min(least_gap, x[i] - x[i - 1])
     excess = involved = 0.0
     if not start < cut < stop or least_gap == np.inf:
-        return Valley(0.0, 0.0)
+        return ValleySize(0.0, 0.0)
     low = 1 / max(x[stop - 1] - x[start], _LEAST_GAP)
     high = (stop - start) / max(least_gap, _LEAST_GAP)
     while high > low * _LEVEL_PRECISION:
@@ -72,7 +72,7 @@ def measure_valley(x: Floats, start: int, cut: int, stop: int) -> Valley:
             low = level
         else:
             high = level
-    return Valley(excess, excess / math.sqrt(involved + _EXTRA_VALUES))
+    return ValleySize(excess, excess / math.sqrt(involved + _EXTRA_VALUES))
 
 
 @inner

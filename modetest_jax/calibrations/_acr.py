@@ -1,30 +1,24 @@
-"""The ACR test's null, g. Its kernel is in `_acr_kernel.py`."""
+"""The ACR test's calibration function g. Its numerical work is in `_acr_kernel.py`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._kde.batches import critical_bandwidths, find_critical, find_landscape
+from modetest_jax._kde.batches import critical_bandwidths, find_critical, find_critical_kde
 from modetest_jax._kde.direct import PAIRS_A_VALUE
-from modetest_jax._kde.spectrum import GridDensity
 from modetest_jax._kde.turning_points import capacity
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import from_zero
-from modetest_jax._runtime.chunks import Fetch, map_rows, rows_of
+from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import SECONDS_A_VALUE, on_accelerator
-from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.loops import numba_pays
 from modetest_jax._runtime.records import join_rows, map_fields, take_rows
 from modetest_jax._samples.batch import Batch
-from modetest_jax.calibrations._acr_kernel import acr_pdf_rows, acr_rows, circular_acr_rows
+from modetest_jax.calibrations._acr_kernel import acr_pdf_rows
 from modetest_jax.calibrations._acr_patches import Patches
 from modetest_jax.calibrations._base import Anatomy, Calibration
-
-R = TypeVar("R")
 
 _POINTS_AT_ONCE = 512  # One shape of program serves any number of points.
 _WIDEST_FOR_LOOP = 2**15
@@ -49,7 +43,7 @@ class ACR(Calibration):
 
     _uses_support = True
     _has_k_modes = True
-    _has_circular_form = True
+    _geometries = ("line", "circle")
 
     def __post_init__(self) -> None:
         values = np.asarray(self.varsigma, dtype=float)
@@ -61,45 +55,38 @@ class ACR(Calibration):
             self, "varsigma", tuple(values.tolist()) if values.ndim else float(values)
         )
 
-    def _shaping(self, batch: Batch, k: int, spare_turns: int) -> tuple[Floats, float]:
-        """ς for each row and slot, and the tolerance; there are `2 k + spare_turns` turns."""
-        n_turns = 2 * k + spare_turns
+    def _shaping(self, batch: Batch, k: int) -> tuple[Floats, float]:
+        """ς for each row and slot, and the tolerance."""
+        n_turns = 2 * k - 1 + batch.geometry.wraps
         if np.ndim(self.varsigma) and np.size(self.varsigma) != n_turns:
             raise ValueError(
                 f"varsigma has {np.size(self.varsigma)} values; pass one, "
                 f"or {n_turns}: one for each mode and antimode when k = {k}."
             )
-        varsigma = np.zeros((len(batch.n), 2 * capacity(k) + spare_turns))
+        varsigma = np.zeros((len(batch.n), n_turns + 2 * (capacity(k) - k)))
         varsigma[:, :n_turns] = self.varsigma
         return varsigma, float(self.mass_tolerance or np.inf)
 
     def _fit_with_patches(self, batch: Batch, k: int) -> tuple[Null, Patches]:
-        shaping = self._shaping(batch, k, -1)
+        shaping = self._shaping(batch, k)
         critical = batch.once(find_critical, k)
-        turning, grid = batch.once(find_landscape, k)
-        h = critical_bandwidths(batch, k)
-        z, support = batch.in_units_of(h)
-
-        def fetch_for(grid: GridDensity) -> Fetch:
-            return rows_of(z, batch.sizes, critical, turning, grid, support, *shaping)
-
-        table, patches = _by_grid_size(acr_rows, fetch_for, batch, grid)
-        return Null(table, np.where(patches.n_turns > 0, h, 0)), patches
-
-    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
-        shaping = self._shaping(batch, k, 0)
-        turning, grid = batch.once(find_landscape, k)
-        h = critical_bandwidths(batch, k)
-        z, _ = batch.in_units_of(h)
-
-        def fetch_for(grid: GridDensity) -> Fetch:
-            return rows_of(z, batch.sizes, batch.period_over(h), turning, grid, *shaping)
-
-        table = _by_grid_size(circular_acr_rows, fetch_for, batch, grid)
-        return Null(from_zero(table), h)
+        turning, grid = batch.once(find_critical_kde, k)
+        z, extent = batch.in_units_of(critical.bandwidth)
+        parts = []
+        # The plug-in bandwidth uses the grid's size, which must not depend on other rows.
+        for size in np.unique(grid.size):
+            rows, width = np.flatnonzero(grid.size == size), max(batch.width, size)
+            cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
+            fetch = rows_of(z, batch.sizes, critical, turning, cut, extent, *shaping)
+            parts.append((rows, map_rows(batch.geometry.g_kernel, fetch, rows, width)))
+        table, patches = join_rows(parts)
+        h = np.where(patches.n_turns >= 0, critical.bandwidth, 0)  # Else the support has no mode.
+        return Null(batch.geometry.for_drawing(table), h), patches
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        is_plain = k == 1 and batch.support is None and batch.counts is None
+        is_plain = (
+            k == 1 and batch.support is None and batch.counts is None and not batch.geometry.wraps
+        )
         in_a_loop = is_plain and batch.width <= _WIDEST_FOR_LOOP and np.size(self.varsigma) == 1
         seconds = len(batch.n) * (_SECONDS_A_FIT + _PASSES * batch.width * SECONDS_A_VALUE)
         if not in_a_loop or on_accelerator() or not numba_pays("fit_g", seconds):
@@ -117,7 +104,7 @@ class ACR(Calibration):
 
     def _fit_and_dissect(self, batch: Batch, k: int) -> tuple[Null, Anatomy | None]:
         null, patches = self._fit_with_patches(batch, k)
-        if null.problems(1).any():
+        if null.problems(1).any() or batch.geometry.wraps:
             return null, None
         h = float(critical_bandwidths(batch, k)[0])
         unit = h * float(batch.scale[0])
@@ -135,22 +122,6 @@ class ACR(Calibration):
             integral=float(patches.integral[0]),
             pdf=partial(_pdf, batch, patches, h),
         )
-
-
-def _by_grid_size(
-    kernel: Kernel[R],
-    fetch_for: Callable[[GridDensity], Fetch],
-    batch: Batch,
-    grid: GridDensity,
-) -> R:
-    """The plug-in bandwidth uses the grid's size, which must not depend on other rows."""
-    parts = []
-    for size in np.unique(grid.size):
-        rows = np.flatnonzero(grid.size == size)
-        cut = grid._replace(knots=grid.knots[:, :size], density=grid.density[:, :size])
-        width, most_rows = max(batch.width, size), 1 if batch.alone else None
-        parts.append((rows, map_rows(kernel, fetch_for(cut), rows, width, most_rows)))
-    return join_rows(parts)
 
 
 def _pdf(batch: Batch, patches: Patches, h: float, points: Floats) -> Floats:

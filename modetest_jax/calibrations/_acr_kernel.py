@@ -13,7 +13,7 @@ from modetest_jax._kde.plugin import plugin_bandwidth
 from modetest_jax._kde.spectrum import GridDensity
 from modetest_jax._kde.turning_points import TurningPoints
 from modetest_jax._kde.wrapped import wrap
-from modetest_jax._resampling.tables import Table, table_from_masses
+from modetest_jax._resampling.tables import QuantileTable, table_from_masses
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
 from modetest_jax._runtime.primitives import (
@@ -68,7 +68,7 @@ def _patched(points: Array, plain: Array, patches: Patches) -> _Patched:
     return lax.fori_loop(xp.zeros_like(patches.n_turns), patches.n_turns, with_turn, g)
 
 
-def _tabulate(grid: GridDensity, patches: Patches) -> Table:
+def _tabulate(grid: GridDensity, patches: Patches) -> QuantileTable:
     knots, plain = grid.knots, grid.density
     first, last = knots[0], knots[-1]
     tails = patches.tails
@@ -89,7 +89,7 @@ def _tabulate(grid: GridDensity, patches: Patches) -> Table:
     return _integrate(knots, _patched(knots, plain, patches), grid.cell, in_tail)
 
 
-def _integrate(knots: Array, g: _Patched, cell: Array, in_tail: Array | bool) -> Table:
+def _integrate(knots: Array, g: _Patched, cell: Array, in_tail: Array | bool) -> QuantileTable:
     # A shortened gap is empty in the KDE, but a link spans its full width.
     filled = (g.changed[1:] & g.changed[:-1]) | in_tail
     widths = xp.where(filled, xp.diff(knots), xp.minimum(xp.diff(knots), cell))
@@ -106,7 +106,7 @@ def acr_rows(
     support: Array | None,
     varsigma: Array,
     tolerance: Array,
-) -> tuple[Table, Patches]:
+) -> tuple[QuantileTable, Patches]:
     """Fit g and tabulate it. `varsigma` has a slot for each turning point."""
     h = critical.bandwidth
     kde = direct.Gaussian(z, direct.weights(z, n))
@@ -133,19 +133,20 @@ def acr_rows(
         integral += added
     patches = Patches(turns, n_turns, saddle, tails, plugin, integral)
     table = _tabulate(grid, patches)
-    return Table(table.knots * h, table.cdf), patches
+    return QuantileTable(table.knots * h, table.cdf), patches
 
 
 @batched
 def circular_acr_rows(
     z: Array,
     n: Array,
-    period: Array,
+    critical: Critical,
     found: TurningPoints,
     grid: GridDensity,
+    period: Array,
     varsigma: Array,
     tolerance: Array,
-) -> Table:
+) -> tuple[QuantileTable, Patches]:
     """The same on a circle, where an antimode follows every mode. The table spans one turn."""
     kde = wrap(z, direct.weights(z, n), period)
     plugin = plugin_bandwidth(z, n, len(grid.knots) - 1, period)
@@ -159,7 +160,7 @@ def circular_acr_rows(
     start = turns.links.start[0, 0]  # The patches follow each other within one turn from here.
     g = _patched(start + (grid.knots - start) % period, grid.density, patches)
     table = _integrate(grid.knots, g, grid.cell, in_tail=False)
-    return Table(table.knots / period, table.cdf)
+    return QuantileTable(table.knots / period, table.cdf), patches
 
 
 @batched

@@ -1,7 +1,8 @@
 """g with one mode and no support, as a compiled loop: the fit that a screen spends its time on.
 
 It is the twin of `_acr_kernel.py` and `_acr_patches.py`, which name the paper's symbols, and which
-take over wherever this gives up. Lengths are in bandwidths, from the middle of the sample's range.
+take over wherever this gives up. It is kept since `benchmarks/screening.py` shows that a screen is
+much slower without it. Lengths are in bandwidths, from the middle of the sample's range.
 """
 
 import math
@@ -9,11 +10,18 @@ import math
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._kde.one_mode import Found, find_bandwidth
+from modetest_jax._kde.fourier_series import (
+    Series,
+    SeriesBuffers,
+    evaluate,
+    new_buffers,
+    terms_for,
+    transform,
+)
+from modetest_jax._kde.one_mode import Merger, find_bandwidth
 from modetest_jax._kde.plugin import NORMAL_PSI, PILOT_REACH
 from modetest_jax._kde.spectrum import DENSITY_CELLS, DENSITY_REACH
-from modetest_jax._kde.waves import Room, Waves, evaluate, new_room, terms_for, transform
-from modetest_jax._resampling.tables import Table, table_size
+from modetest_jax._resampling.tables import QuantileTable, table_size
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.records import concatenate
 from modetest_jax._runtime.threads import map_pieces
@@ -34,14 +42,14 @@ _LAST_FREQUENCY = 0.8  # Of the pilot bandwidth. Its tenth derivative needs term
 _PHI_10, _PHI_8 = 945 / math.sqrt(2 * math.pi), 105 / math.sqrt(2 * math.pi)  # |φ^(r)(0)|
 
 
-def fit_rows(batch: Batch, varsigma: float, tolerance: float) -> tuple[Table, Floats]:
+def fit_rows(batch: Batch, varsigma: float, tolerance: float) -> tuple[QuantileTable, Floats]:
     """Tables and critical bandwidths, which are NaN for the rows that it gave up."""
     size = table_size(batch.width)
 
-    def piece(rows: Indices) -> tuple[Table, Floats]:
-        table, h = Table(*np.empty((2, len(rows), size))), np.empty(len(rows))
-        room = new_room(batch.width, 2 * size)
-        fit_g(batch.x[rows], batch.n[rows], varsigma, tolerance, room, table.knots, table.cdf, h)
+    def piece(rows: Indices) -> tuple[QuantileTable, Floats]:
+        table, h = QuantileTable(*np.empty((2, len(rows), size))), np.empty(len(rows))
+        buffers = new_buffers(batch.width, 2 * size)
+        fit_g(batch.x[rows], batch.n[rows], varsigma, tolerance, buffers, table.knots, table.cdf, h)
         return table, h
 
     return concatenate(map_pieces(piece, len(batch.n), batch.width))
@@ -53,7 +61,7 @@ def fit_g(
     n: Indices,
     varsigma: float,
     tolerance: float,
-    room: Room,
+    buffers: SeriesBuffers,
     knots: Floats,
     cdf: Floats,
     h: Floats,
@@ -64,17 +72,17 @@ def fit_g(
         sd = _standard_deviation(values)
         reach = PILOT_REACH * sd * (2 * _PHI_10 / (n[row] * NORMAL_PSI)) ** (1 / 13)
         for least in _LEAST_BANDWIDTHS:
-            waves = transform(values, reach, least * sd, room)
-            plugin = _plugin_bandwidth(waves, sd, n[row], room)
+            series = transform(values, reach, least * sd, buffers)
+            plugin = _plugin_bandwidth(series, sd, n[row], buffers)
             if plugin >= least * sd:
                 break
         if not plugin > 0:
             continue
-        found = find_bandwidth(values, waves, reach, plugin, room)
+        found = find_bandwidth(values, series, reach, plugin, buffers)
         span = (values[-1] - values[0]) / found.bandwidth + DENSITY_REACH
-        resolved = terms_for(found.waves.frequency, plugin) <= found.waves.count
+        resolved = terms_for(found.series.frequency, plugin) <= found.series.count
         if resolved and DENSITY_CELLS * span <= knots.shape[1]:
-            _tabulate(values, found, plugin, varsigma, tolerance, room, knots[row], cdf[row])
+            _tabulate(values, found, plugin, varsigma, tolerance, buffers, knots[row], cdf[row])
             h[row] = found.bandwidth if cdf[row, -2] <= 1 else np.nan
 
 
@@ -88,35 +96,41 @@ def _standard_deviation(x: Floats) -> float:
 
 
 @inner
-def _plugin_bandwidth(waves: Waves, sd: float, n: int, room: Room) -> float:
-    psi, unit = NORMAL_PSI, waves.frequency * sd
+def _plugin_bandwidth(series: Series, sd: float, n: int, buffers: SeriesBuffers) -> float:
+    psi, unit = NORMAL_PSI, series.frequency * sd
     for order, height in ((10, _PHI_10), (8, _PHI_8)):
         pilot = (2 * height / (n * psi)) ** (1 / (order + 3))
         count = terms_for(unit, _LAST_FREQUENCY * pilot)
-        if count > waves.count:
+        if count > series.count:
             return np.nan
         psi = 0.0
         for term in range(1, count):
-            power = room.terms[0, term] ** 2 + room.terms[1, term] ** 2
+            power = buffers.terms[0, term] ** 2 + buffers.terms[1, term] ** 2
             psi += power * (term * unit) ** order * math.exp(-((pilot * term * unit) ** 2) / 2)
         psi *= unit / math.pi
     return sd * (15 / (8 * math.sqrt(math.pi) * psi * n)) ** (1 / 9)
 
 
 @inner
-def _at(found: Found, point: float, order: int, room: Room) -> tuple[float, float]:
-    room.points[0] = found.waves.centre + point * found.bandwidth
-    evaluate(found.waves, found.bandwidth, order, 1, room)
-    return room.first[0], room.second[0]
+def _at(found: Merger, point: float, order: int, buffers: SeriesBuffers) -> tuple[float, float]:
+    buffers.points[0] = found.series.centre + point * found.bandwidth
+    evaluate(found.series, found.bandwidth, order, 1, buffers)
+    return buffers.first[0], buffers.second[0]
 
 
 @inner
 def _solve(
-    found: Found, order: int, level: float, above: float, below: float, point: float, room: Room
+    found: Merger,
+    order: int,
+    level: float,
+    above: float,
+    below: float,
+    point: float,
+    buffers: SeriesBuffers,
 ) -> float:
     """Where derivative `order` crosses `level`, between a point above it and one below."""
     for _ in range(_MOST_ROOT_ROUNDS):
-        value, slope = _at(found, point, order, room)
+        value, slope = _at(found, point, order, buffers)
         above, below = (point, below) if value > level else (above, point)
         step = (level - value) / slope
         if abs(step) < _ROOT_STEP:
@@ -160,37 +174,37 @@ def _link_mass(link: _Link) -> float:
 @inner
 def _tabulate(
     x: Floats,
-    found: Found,
+    found: Merger,
     plugin: float,
     varsigma: float,
     tolerance: float,
-    room: Room,
+    buffers: SeriesBuffers,
     knots: Floats,
     cdf: Floats,
 ) -> None:
-    h, origin = found.bandwidth, found.waves.centre
+    h, origin = found.bandwidth, found.series.centre
     end = ((x[-1] - x[0]) / h + DENSITY_REACH) / 2
-    centre = _solve(found, 1, 0.0, -end, end, (found.mode - origin) / h, room)
-    height, own_bend = _at(found, centre, 0, room)[0], _at(found, centre, 2, room)[0]
-    evaluate(found.waves, plugin, 2, 1, room)
-    wanted = room.first[0] * (h / plugin) ** 3
+    centre = _solve(found, 1, 0.0, -end, end, (found.mode - origin) / h, buffers)
+    height, own_bend = _at(found, centre, 0, buffers)[0], _at(found, centre, 2, buffers)[0]
+    evaluate(found.series, plugin, 2, 1, buffers)
+    wanted = buffers.first[0] * (h / plugin) ** 3
     curvature = abs(wanted if wanted < 0 else own_bend) / height
 
     share = varsigma
     for _ in range(MOST_SHRINKS):
         level = height * (1 - share)
         guess = min(math.sqrt(-2 * math.log1p(-share) / (abs(own_bend) / height + LEAST_BEND)), 1)
-        r = _solve(found, 0, level, centre, -end, centre - guess, room)
-        s = _solve(found, 0, level, centre, end, centre + guess, room)
+        r = _solve(found, 0, level, centre, -end, centre - guess, buffers)
+        s = _solve(found, 0, level, centre, end, centre + guess, buffers)
         width = math.sqrt(2 * math.log1p(-share / 2) / (curvature * math.log(0.75)))
         width = min(width, centre - r, s - centre)
         power = width * width * curvature / 2
         rim = height * 0.75**power
         rim_slope = rim * power / (0.75 * width)
-        left = r, centre - width / 2, level, rim, _at(found, r, 0, room)[1], rim_slope
-        right = centre + width / 2, s, rim, level, rim_slope, _at(found, s, 0, room)[1]
+        left = r, centre - width / 2, level, rim, _at(found, r, 0, buffers)[1], rim_slope
+        right = centre + width / 2, s, rim, level, rim_slope, _at(found, s, 0, buffers)[1]
         added = _link_mass(left) + _link_mass(right)
-        added -= _at(found, s, -1, room)[0] - _at(found, r, -1, room)[0]
+        added -= _at(found, s, -1, buffers)[0] - _at(found, r, -1, buffers)[0]
         for node in range(len(NODES)):
             added += width * WEIGHTS[node] * height * (1 - NODES[node] ** 2 / 4) ** power
         if not abs(added) > tolerance:
@@ -199,16 +213,16 @@ def _tabulate(
 
     saddle = (found.saddle - origin) / h
     half = 0.0 if r <= saddle <= s else SADDLE_SHARE * min(s - r, abs(r - saddle), abs(s - saddle))
-    before, after = _at(found, saddle - half, 0, room), _at(found, saddle + half, 0, room)
+    before, after = _at(found, saddle - half, 0, buffers), _at(found, saddle + half, 0, buffers)
     bridge = saddle - half, saddle + half, before[0], after[0], before[1], after[1]
 
     cell = 2 * end / len(knots)
     for i in range(len(knots)):
-        knots[i] = room.points[i] = origin + (i * cell - end) * h
-    evaluate(found.waves, h, 0, len(knots), room)
+        knots[i] = buffers.points[i] = origin + (i * cell - end) * h
+    evaluate(found.series, h, 0, len(knots), buffers)
     total, previous = 0 * added, 0.0  # A NaN in the patch spoils the table.
     for i in range(len(knots)):
-        point, value = i * cell - end, max(room.first[i], 0.0)
+        point, value = i * cell - end, max(buffers.first[i], 0.0)
         if left[1] <= point <= right[0]:
             value = height * (1 - ((point - centre) / width) ** 2) ** power
         elif r < point < s:

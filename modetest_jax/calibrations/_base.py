@@ -1,4 +1,4 @@
-"""What the driver may ask of a calibration."""
+"""The base class of the calibrations."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -41,16 +41,12 @@ class Calibration(ABC):
     def _fit(self, batch: Batch, k: int) -> Null: ...
 
     @property
-    def _has_circular_form(self) -> bool:
-        return False
-
-    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
-        """If it `_has_circular_form`. The table must lie within the batch's turn, from 0 to 1."""
-        return self._fit(batch, k)
+    def _geometries(self) -> tuple[str, ...]:
+        """The names of those that it can be fitted on."""
+        return ("line",)
 
     def _null(self, batch: Batch, k: int) -> Null:
-        null = self._fit_on_circle(batch, k) if batch.circular else self._fit(batch, k)
-        return replace(null, has_k_modes=self._has_k_modes)
+        return replace(self._fit(batch, k), has_k_modes=self._has_k_modes)
 
     def _needs_values(self) -> bool:
         """Whether it cannot work from the counts of a histogram."""

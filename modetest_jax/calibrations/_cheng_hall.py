@@ -10,7 +10,7 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.solvers import find_roots
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, table_from_masses, table_size
+from modetest_jax._resampling.tables import QuantileTable, table_from_masses, table_size
 from modetest_jax._runtime.chunks import map_refining, rows_of
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
@@ -62,7 +62,7 @@ def family_shape(d: Array) -> Array:
     return least + xp.exp(lax.fori_loop(0, _HALVINGS, halve, widest)[0])
 
 
-def family_table(d: Array, size: int) -> Table:
+def family_table(d: Array, size: int) -> QuantileTable:
     """The member of the family with curvature ratio `d`, with mode 0 and height 1."""
     light = d < _NORMAL_D
     beta = family_shape(d)
@@ -75,7 +75,7 @@ def family_table(d: Array, size: int) -> Table:
 
 
 @batched
-def cheng_hall_rows(x: Array, n: Array, *, size: int) -> tuple[tuple[Table, Array], Array]:
+def cheng_hall_rows(x: Array, n: Array, *, size: int) -> tuple[tuple[QuantileTable, Array], Array]:
     """The null, placed at the sample's highest mode, and the bandwidth for f."""
     w = direct.weights(x, n)
     _, sd = direct.mean_and_sd(x, n)
@@ -95,4 +95,4 @@ def cheng_hall_rows(x: Array, n: Array, *, size: int) -> tuple[tuple[Table, Arra
     height = direct.derivatives((mode - x) / h, w, 0)[0] / h
     d = xp.abs(direct.derivatives((mode - x) / h_bend, w, 2)[2]) / (h_bend * height) ** 3
     table = family_table(d, size)
-    return (Table(mode + table.knots / height, table.cdf), h), sp.resolves_density(spectrum)
+    return (QuantileTable(mode + table.knots / height, table.cdf), h), sp.resolves_density(spectrum)

@@ -7,7 +7,7 @@ import numpy as np
 
 from modetest_jax._arrays import Array, Floats, Indices, Seeds
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, table_from_masses
+from modetest_jax._resampling.tables import QuantileTable, table_from_masses
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.kernels import Kernel, batched, jax_only, returned
 from modetest_jax._runtime.namespace import xp
@@ -22,16 +22,16 @@ _OUTERMOST_SHARE = 1e-9  # A quantile function may be infinite at 0 and 1.
 _ROUND_OFF = 1e-9  # Of the sample's range. A quantile function may fall by this much.
 
 
-def _tabulated(kernel: Kernel[Table], batch: Batch, **static: Hashable) -> Null:
+def _tabulated(kernel: Kernel[QuantileTable], batch: Batch, **static: Hashable) -> Null:
     fetch = rows_of(batch.in_data_units(batch.x))
     width = max(batch.width, _KNOTS)
     knots, cdf = map_rows(kernel, fetch, batch.rows, width, None, **static)
-    return Null(Table((knots - batch.centre[:, None]) / batch.scale[:, None], cdf))
+    return Null(QuantileTable((knots - batch.centre[:, None]) / batch.scale[:, None], cdf))
 
 
 @jax_only
 @batched
-def density_table_rows(x: Array, *, pdf: Function, margin: float, k: int) -> Table:
+def density_table_rows(x: Array, *, pdf: Function, margin: float, k: int) -> QuantileTable:
     # Half the knots follow the data, so that narrow clusters are resolved.
     beyond = margin * (x[-1] - x[0])
     even = xp.linspace(x[0] - beyond, x[-1] + beyond, _KNOTS // 2)
@@ -43,12 +43,12 @@ def density_table_rows(x: Array, *, pdf: Function, margin: float, k: int) -> Tab
 
 @jax_only
 @batched
-def quantile_table_rows(x: Array, *, quantile: Function, k: int) -> Table:
+def quantile_table_rows(x: Array, *, quantile: Function, k: int) -> QuantileTable:
     u = xp.sin(xp.linspace(0, np.pi / 2, _KNOTS)) ** 2  # Denser towards the tails.
     inside = xp.clip(u, _OUTERMOST_SHARE, 1 - _OUTERMOST_SHARE)
     knots = returned(quantile(inside, x, k), (_KNOTS,), "quantile function")
     falls = xp.diff(knots) < -_ROUND_OFF * (x[-1] - x[0])
-    return Table(xp.where(falls.any(), xp.nan, knots), replaced(u, -1, 1))
+    return QuantileTable(xp.where(falls.any(), xp.nan, knots), replaced(u, -1, 1))
 
 
 @jax_only

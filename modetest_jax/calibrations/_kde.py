@@ -1,4 +1,4 @@
-"""The null of the bandwidth tests."""
+"""The KDE at the critical bandwidth, from which the bandwidth tests resample."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +10,7 @@ from modetest_jax._kde import direct
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, from_zero, table_from_masses, table_size
+from modetest_jax._resampling.tables import QuantileTable, table_from_masses, table_size
 from modetest_jax._runtime.chunks import map_refining, rows_of
 from modetest_jax._runtime.kernels import Kernel, batched
 from modetest_jax._runtime.namespace import xp
@@ -41,31 +41,27 @@ class KDE(Calibration):
         return self.variance == "inflated"
 
     @property
-    def _has_circular_form(self) -> bool:
-        return self.variance == "plain"  # A circle cannot be stretched.
-
-    def _fit_on_circle(self, batch: Batch, k: int) -> Null:
-        null = self._fit(batch, k)
-        assert null.table is not None
-        return Null(from_zero(null.table), null.bandwidth)
+    def _geometries(self) -> tuple[str, ...]:
+        return ("line", "circle") if self.variance == "plain" else ("line",)  # No stretching.
 
     def _fit(self, batch: Batch, k: int) -> Null:
         h = critical_bandwidths(batch, k)
         z, _ = batch.in_units_of(h)
-        fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk", batch.period_over(h))
+        period = batch.geometry.period_over(np.where(h > 0, h, np.nan))
+        fetch = rows_of(z, batch.sizes, h, self.variance == "shrunk", period)
         table, _ = map_refining(kde_rows, fetch, batch.rows, batch.width, table_size(batch.width))
 
         def inflate(x: Floats, tests: Indices) -> Floats:
-            run = inflate_rows.on_numpy if isinstance(x, np.ndarray) else inflate_rows
-            return run(x, batch.n[tests, None], h[tests, None])
+            return inflate_rows.like_input(x, batch.n[tests, None], h[tests, None])
 
-        return Null(table, h, rescale=inflate if self.variance == "inflated" else None)
+        rescale = inflate if self.variance == "inflated" else None
+        return Null(batch.geometry.for_drawing(table), h, rescale)
 
 
 @batched
 def kde_rows(
     z: Array, n: Array, h: Array, shrink: Array, period: Array | None, *, size: int
-) -> tuple[Table, Array]:
+) -> tuple[QuantileTable, Array]:
     """The KDE of `h * z`, optionally shrunk about its mean to the sample's variance."""
     spectrum = sp.transform(z, direct.weights(z, n), sp.DENSITY_REACH, size, period=period)
     grid = sp.grid_density(spectrum, z)

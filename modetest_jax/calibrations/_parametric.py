@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from modetest_jax._arrays import Array
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table, table_from_masses
+from modetest_jax._resampling.tables import QuantileTable, table_from_masses
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.kernels import batched, jax_only
 from modetest_jax._runtime.namespace import lax, xp
@@ -72,7 +72,7 @@ def _log_density(
 
 @jax_only
 @batched
-def parametric_rows(g: Table, patches: Patches, h: Array, *, k: int) -> Table:
+def parametric_rows(g: QuantileTable, patches: Patches, h: Array, *, k: int) -> QuantileTable:
     """The fitted member, on g's knots."""
     import jax
     import optax

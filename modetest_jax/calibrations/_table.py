@@ -21,9 +21,7 @@ CALIBRATIONS: dict[str, Calibration] = {
 }
 
 
-def find_calibration(
-    value: object, k: int, needs_support: bool, circular: bool = False
-) -> Calibration:
+def find_calibration(value: object, k: int, needs_support: bool, geometry: str) -> Calibration:
     """From a name or an object, if it can serve."""
     if isinstance(value, str):
         value = CALIBRATIONS[arguments.choice("calibration", value, CALIBRATIONS)]
@@ -36,7 +34,7 @@ def find_calibration(
         raise ValueError(
             f"The {value._title} calibration has one mode; for k > 1 use calibration='acr'."
         )
-    if circular and not value._has_circular_form:
+    if geometry not in value._geometries:
         raise ValueError(
             "This calibration has no circular form; with a period, use calibration='acr', "
             "'taut-string' or 'kde'."

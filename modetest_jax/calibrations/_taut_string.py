@@ -1,10 +1,10 @@
-"""The null of the robust test."""
+"""The step density from which the robust test resamples."""
 
 from dataclasses import dataclass
 
 from modetest_jax._resampling.null import Null
 from modetest_jax._samples.batch import Batch
-from modetest_jax._taut_string.batches import find_steps
+from modetest_jax._taut_string.fitting import find_steps
 from modetest_jax.calibrations._base import Calibration
 
 
@@ -17,7 +17,7 @@ class TautString(Calibration):
 
     _title = "taut-string"
     _has_k_modes = True
-    _has_circular_form = True  # The sample is cut at its deepest valley.
+    _geometries = ("line", "circle")  # A circle is cut at its deepest valley.
 
     def _fit(self, batch: Batch, k: int) -> Null:
         return Null(batch.once(find_steps, k).table)

@@ -1,12 +1,12 @@
-"""The dip test's null."""
+"""The uniform density from which the dip test resamples."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from modetest_jax._cells.ruler import cell_of
+from modetest_jax._cells.cell_grid import cell_of
 from modetest_jax._resampling.null import Null
-from modetest_jax._resampling.tables import Table
+from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._samples.batch import Batch
 from modetest_jax.calibrations._base import Calibration
 
@@ -20,7 +20,7 @@ class Uniform(Calibration):
 
     def _fit(self, batch: Batch, k: int) -> Null:
         ends = np.ascontiguousarray(batch.x[:, [0, -1]])
-        if batch.ruler is not None:
-            lows, widths = cell_of(batch.ruler, ends)
+        if batch.cell_grid is not None:
+            lows, widths = cell_of(batch.cell_grid, ends)
             ends = lows + widths * [0, 1]
-        return Null(Table(ends, np.tile([0.0, 1.0], (len(ends), 1))))
+        return Null(QuantileTable(ends, np.tile([0.0, 1.0], (len(ends), 1))))

@@ -11,7 +11,6 @@ from typing import TypeAlias, TypedDict
 
 import numpy as np
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
 from modetest_jax._files import replacing
 
@@ -40,7 +39,7 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def describe(value: UserObject) -> Json:
+def describe(value: object) -> Json:
     """JSON that is the same in every process, and changes when an option or its code does."""
     if value is None or isinstance(value, str | bool | int):
         return value
@@ -69,6 +68,8 @@ def describe(value: UserObject) -> Json:
 
 
 class Checkpoint:
+    """A directory of a study's finished cells."""
+
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory)
         self.directory.mkdir(parents=True, exist_ok=True)

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
-from modetest_jax._cells.circle import wrapped
-from modetest_jax.simulation._models import Mixture
+from modetest_jax._geometry.turns import wrapped
+from modetest_jax.simulation._models import Distribution, Mixture
 
 _TURN = 2 * math.pi
 _OUTERMOST_SHARE = 1e-15  # Of a component, beyond the turns that it is summed over.
@@ -21,7 +20,7 @@ _GRID = 2**14
 _LEVEL = 1e-12  # Heights this close, relatively, differ by round-off alone.
 
 
-def _reach(distribution: UserObject) -> tuple[float, float]:
+def _reach(distribution: Distribution) -> tuple[float, float]:
     low, high = distribution.support()
     if not math.isfinite(high - low):
         low, high = distribution.interval(1 - _OUTERMOST_SHARE)
@@ -30,7 +29,7 @@ def _reach(distribution: UserObject) -> tuple[float, float]:
             f"A component's tails reach over {_MOST_TURNS:,} turns; "
             "use a circular distribution, such as scipy.stats.wrapcauchy."
         )
-    return low, high
+    return float(low), float(high)
 
 
 class CircularMixture(Mixture):
@@ -73,15 +72,15 @@ class CircularMixture(Mixture):
         return np.sort(wrapped(middles * (_TURN / _GRID), _TURN))
 
 
-def _von_mises(degrees: float, kappa: float) -> UserObject:
+def _von_mises(degrees: float, kappa: float) -> Distribution:
     return stats.vonmises_line(kappa, math.radians(degrees))
 
 
-def _arc(first: float, last: float) -> UserObject:
+def _arc(first: float, last: float) -> Distribution:
     return stats.uniform(math.radians(first), math.radians(last - first))
 
 
-_COMPONENTS: dict[str, list[tuple[float, UserObject]]] = {
+_COMPONENTS: dict[str, list[tuple[float, Distribution]]] = {
     # One mode.
     "von-mises": [(1, _von_mises(0, 1))],
     "narrow-von-mises": [(1, _von_mises(0, 10))],

@@ -6,19 +6,18 @@ from types import MappingProxyType
 
 from scipy import stats
 
-from modetest_jax._arguments import UserObject
-from modetest_jax.simulation._models import Mixture
+from modetest_jax.simulation._models import Distribution, Mixture
 
 
-def _block(low: float, high: float) -> UserObject:
+def _block(low: float, high: float) -> Distribution:
     return stats.uniform(low, high - low)
 
 
-def _lognormal(mean_of_log: float, sd_of_log: float) -> UserObject:
+def _lognormal(mean_of_log: float, sd_of_log: float) -> Distribution:
     return stats.lognorm(sd_of_log, scale=math.exp(mean_of_log))
 
 
-_COMPONENTS: dict[str, list[tuple[float, UserObject]]] = {
+_COMPONENTS: dict[str, list[tuple[float, Distribution]]] = {
     # One mode.
     "uniform": [(1, _block(0, 1))],
     "peak-and-plateau": [(0.4, stats.norm(0, 0.1)), (0.6, _block(0, 5))],

@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from importlib import resources
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
-from modetest_jax._arguments import UserObject
 from modetest_jax._arrays import Floats
 
 # Modes are sought at this many quantiles of each component, out to this share from its ends.
@@ -19,11 +19,19 @@ _QUANTILES, _OUTERMOST_SHARE = 4001, 1e-6
 _LEVEL = 1e-12  # Heights this close, relatively, differ by round-off alone.
 
 
+if TYPE_CHECKING:
+    from scipy.stats._distn_infrastructure import rv_continuous_frozen as Distribution
+else:
+    Distribution = object  # SciPy has no public name for a frozen distribution.
+
+__all__ = ["MODELS", "Distribution", "Mixture"]
+
+
 class Mixture:
     """A mixture of frozen `scipy.stats` distributions, given as (weight, distribution) pairs."""
 
     def __init__(
-        self, components: Iterable[tuple[float, UserObject]], name: str = "mixture"
+        self, components: Iterable[tuple[float, Distribution]], name: str = "mixture"
     ) -> None:
         pairs = list(components)
         self.name = name
@@ -40,10 +48,10 @@ class Mixture:
         return np.sum(weighted, axis=0)
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return self._mixed([distribution.pdf(x) for distribution in self.distributions])
+        return self._mixed([part.pdf(np.asarray(x)) for part in self.distributions])
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return self._mixed([distribution.cdf(x) for distribution in self.distributions])
+        return self._mixed([part.cdf(np.asarray(x)) for part in self.distributions])
 
     def sample(
         self, size: int | tuple[int, ...], rng: int | np.random.Generator | None = None
@@ -88,7 +96,7 @@ class Mixture:
         return len(self.modes)
 
 
-_FAMILIES: dict[str, Callable[[float, float], UserObject]] = {
+_FAMILIES: dict[str, Callable[[float, float], Distribution]] = {
     "normal": lambda mean, variance: stats.norm(mean, math.sqrt(variance)),
     "beta": stats.beta,
     "gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
@@ -97,7 +105,7 @@ _FAMILIES: dict[str, Callable[[float, float], UserObject]] = {
 
 
 def _paper_models() -> dict[str, Mixture]:
-    components: dict[str, list[tuple[float, UserObject]]] = {}
+    components: dict[str, list[tuple[float, Distribution]]] = {}
     text = resources.files("modetest_jax.simulation").joinpath("models.csv").read_text()
     for row in csv.DictReader(text.splitlines()):
         distribution = _FAMILIES[row["family"]](float(row["a"]), float(row["b"]))

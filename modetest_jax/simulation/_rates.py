@@ -1,4 +1,4 @@
-"""What a study returns."""
+"""The table of rejection rates that a study returns."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Key(NamedTuple):
+    """What names one cell of a study."""
+
     model: str
     n: int
     k: int
@@ -40,15 +42,15 @@ class RejectionRates(Table):
     """
 
     def __init__(
-        self, pvalues: dict[Key, Floats], levels: list[float], older: Sequence[Key] = ()
+        self, pvalues: dict[Key, Floats], alphas: list[float], older: Sequence[Key] = ()
     ) -> None:
         self._pvalues = {Key._make(key): values for key, values in pvalues.items()}
-        self._levels = levels
+        self._alphas = alphas
         self.older = [tuple(key) for key in older]
         rows = []
         for key, values in self._pvalues.items():
             valid = values[~np.isnan(values)]
-            for alpha in levels:
+            for alpha in alphas:
                 rate, se = _mean_and_error(valid <= alpha)
                 figures = {"alpha": alpha, "rate": rate, "se": se, "replications": len(valid)}
                 rows.append(key._asdict() | figures)
@@ -70,7 +72,7 @@ class RejectionRates(Table):
                 continue
             base = self._pvalues[key._replace(method=baseline)]
             both = ~np.isnan(values) & ~np.isnan(base)
-            for alpha in self._levels:
+            for alpha in self._alphas:
                 gains = (values[both] <= alpha).astype(int) - (base[both] <= alpha)
                 difference, se = _mean_and_error(gains)
                 rows.append(key._asdict() | {"alpha": alpha, "difference": difference, "se": se})
@@ -80,4 +82,5 @@ class RejectionRates(Table):
         """Draw the actual rejection rate against the nominal level, up to the largest alpha."""
         from modetest_jax._plots.studies import plot_levels
 
-        return plot_levels(self._pvalues, max(self._levels), ax)
+        cells = [(str(key.method), pvalues) for key, pvalues in self._pvalues.items()]
+        return plot_levels(ax, cells, max(self._alphas))

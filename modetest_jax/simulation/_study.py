@@ -5,22 +5,24 @@ import itertools
 import math
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arguments import Progress, Rng, UserObject
+from modetest_jax._arguments import Progress, Rng
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.near_ties import may_have_near_ties
-from modetest_jax._engine.blocks import gather
 from modetest_jax._engine.cluster import check_client, on_cluster
+from modetest_jax._engine.gathering import gather
 from modetest_jax._engine.methods import method_name
-from modetest_jax._engine.plan import Options, Plan, Stage, make_plan
+from modetest_jax._engine.one_test import BlockTest
+from modetest_jax._engine.options import TEST_OPTIONS, Options
+from modetest_jax._engine.plan import Plan, Stage, make_plan
 from modetest_jax._engine.progress import progress_bar
-from modetest_jax._engine.testing import BlockTest
 from modetest_jax._runtime import jobs
 from modetest_jax._runtime.devices import running
 from modetest_jax._samples.blocks import Source
@@ -28,13 +30,16 @@ from modetest_jax.simulation._checkpoint import REVISION, Checkpoint, Settings, 
 from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
 from modetest_jax.simulation._marron_wand import MARRON_WAND
-from modetest_jax.simulation._models import MODELS
+from modetest_jax.simulation._models import MODELS, Distribution, Mixture
 from modetest_jax.simulation._rates import Key, RejectionRates, older_note
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-Methods = str | Sequence[str] | Mapping[str, str | Options]
+T = TypeVar("T")
+Model: TypeAlias = Mixture | Distribution | Callable[[int, np.random.Generator], ArrayLike]
+Models = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
+Methods = str | Sequence[str] | Mapping[str, str | Mapping[str, object]]
 
 _BUILT_IN = {**MODELS, **MARRON_WAND, **HARD_SHAPES, **CIRCULAR_MODELS}
 _VALUES_A_DRAW = 2**16  # Replications are drawn in groups of about this many values.
@@ -44,7 +49,7 @@ _ROUGH_PERIOD = 1e-3  # So that 6.28 stands for 2π.
 _ROUND_OFF = 1e-9  # 0.29 × 100 falls just short of 29.
 
 
-def _draw(model: UserObject, size: int, rng: np.random.Generator) -> Floats:
+def _draw(model: Model, size: int, rng: np.random.Generator) -> Floats:
     if hasattr(model, "rvs"):
         values = model.rvs(size=size, random_state=rng)
     else:
@@ -57,7 +62,7 @@ def _draw(model: UserObject, size: int, rng: np.random.Generator) -> Floats:
 @dataclass(frozen=True)
 class _Cell:
     key: Key
-    model: UserObject
+    model: Model
     plan: Plan
     stage: Stage
     settings: Settings
@@ -87,7 +92,7 @@ class _Cell:
             return np.stack([samples(at // group)[at % group] for at in positions.tolist()])
 
         source = Source((replications,), np.full(replications, n), read)
-        with running(self.plan.backend, source.n_values * self.stage.stop):
+        with running(self.plan.backend, source.n_values * self.stage.stop, source.size):
             scores = gather(BlockTest(self.plan, self.stage), source).scores
         enough = self.stage.enough or np.inf
         # A stopped test is known only to be above every level asked about.
@@ -95,13 +100,15 @@ class _Cell:
         return np.maximum(scores.pvalue, least)
 
 
-def _listed(value: UserObject) -> list[UserObject]:
-    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+def _listed(value: T | Sequence[T]) -> list[T]:
+    is_many = isinstance(value, list | tuple | range | np.ndarray)
+    return list(cast(Sequence[T], value if is_many else [value]))
 
 
-def _named_models(models: UserObject) -> dict[str, UserObject]:
-    named = dict(models) if isinstance(models, Mapping) else {}
-    for number, model in enumerate([] if isinstance(models, Mapping) else _listed(models), 1):
+def _named_models(models: Models) -> dict[str, Model]:
+    named: dict[str, str | Model] = dict(models) if isinstance(models, Mapping) else {}
+    unnamed = [] if isinstance(models, Mapping) else cast(list[str | Model], _listed(models))
+    for number, model in enumerate(unnamed, 1):
         name = model if isinstance(model, str) else getattr(model, "name", f"model {number}")
         if name in named:
             raise ValueError(f"Two models are named {name!r}; pass a dict of name: model.")
@@ -119,34 +126,35 @@ def _named_models(models: UserObject) -> dict[str, UserObject]:
                 "A model must be a name, a Mixture, a scipy.stats distribution "
                 f"or a function (size, rng), not {model!r}."
             )
-    return named
+    return cast(dict[str, Model], named)
 
 
-def _variants(methods: Methods, shared: Options) -> dict[str, Options]:
+def _variants(methods: Methods, shared: dict[str, object]) -> dict[str, dict[str, object]]:
     """Each label's options."""
     if not isinstance(methods, Mapping):
-        methods = {method_name(method): method_name(method) for method in _listed(methods)}
+        names: list[str] = _listed(methods)
+        methods = {name: name for name in map(method_name, names)}
     variants = {}
     for label, variant in methods.items():
         chosen = shared.copy()
         chosen.update(variant if isinstance(variant, Mapping) else {"method": variant})
-        arguments.check_names("rejection_rates", chosen, Options.__annotations__)
+        arguments.check_names("rejection_rates", chosen, TEST_OPTIONS)
         variants[label] = chosen
     return variants
 
 
-def _on_its_circle(options: Options, model: UserObject) -> Options:
+def _on_its_circle(options: dict[str, object], model: Model) -> dict[str, object]:
     """An explicit `period=None` tests a circular model on the line."""
     if not isinstance(model, CircularMixture):
         return options
-    period = arguments.period(options.get("period", model.period))
+    period = Options.checked({"period": model.period} | options).period
     if period is not None and not math.isclose(period, model.period, rel_tol=_ROUGH_PERIOD):
         raise ValueError(f"{model.name!r} is in radians; leave out period={period:g}.")
     return options if period is None else options | {"period": model.period}
 
 
 def rejection_rates(
-    models: UserObject,
+    models: Models,
     n: int | Sequence[int] = 200,
     methods: Methods = "acr",
     alpha: float | Sequence[float] = (0.01, 0.05, 0.10),
@@ -158,7 +166,7 @@ def rejection_rates(
     checkpoint: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     progress: Progress = "auto",
-    **options: Unpack[Options],
+    **options: object,
 ) -> RejectionRates:
     """How often each method rejects `k` modes, for each model, sample size and level.
 
@@ -178,14 +186,15 @@ def rejection_rates(
         client: A `dask.distributed.Client` to run the cells on.
         **options: `modetest` options for every method. A `CircularMixture` needs no `period`.
     """
-    levels = [arguments.probability("alpha", level) for level in _listed(alpha)]
+    alphas = [arguments.probability("alpha", level) for level in _listed(alpha)]
     sizes = [arguments.integer("n", size, arguments.MAX_N, 4) for size in _listed(n)]
     replications = arguments.integer("replications", replications, _MOST_REPLICATIONS)
     stop = arguments.integer("n_resamples", n_resamples, arguments.MAX_RESAMPLES)
     named, variants = _named_models(models), _variants(methods, options)
-    if not (levels and sizes and named and variants):
+    if not (alphas and sizes and named and variants):
         raise ValueError("models, n, methods and alpha must each have at least one entry.")
     check_client(client)
+    progress = Options.checked({"progress": progress}).progress
     store = None if checkpoint is None else Checkpoint(checkpoint)
     seed = arguments.root_seed(rng)
     if store is not None and rng is None:
@@ -193,15 +202,15 @@ def rejection_rates(
 
     cells = []
     for (name, model), size, label in itertools.product(named.items(), sizes, variants):
-        if k == "true" and not hasattr(model, "n_modes"):
+        modes = getattr(model, "n_modes", None) if k == "true" else k
+        if k == "true" and modes is None:
             raise ValueError(f"k='true' needs n_modes, which {name!r} lacks; pass a number.")
-        modes = model.n_modes if k == "true" else k
         cell_seed = np.random.SeedSequence([seed, zlib.crc32(str(name).encode()), size])
         chosen = _on_its_circle(variants[label], model)
-        plan = make_plan(modes, arguments.root_seed(cell_seed), **chosen)
+        plan = make_plan(Options.checked(chosen | {"k": modes, "rng": cell_seed}))
         # A shared null would make the replications dependent, and the standard errors wrong.
-        plan = replace(plan, may_share_null=False, rule=plan.rule.up_to(max(levels)))
-        enough = None if plan.monte_carlo else max(1, int(max(levels) * (stop + 1) + _ROUND_OFF))
+        plan = replace(plan, may_share_null=False, rule=plan.rule.up_to(max(alphas)))
+        enough = None if plan.monte_carlo else max(1, int(max(alphas) * (stop + 1) + _ROUND_OFF))
         draws = _draw(model, _FINGERPRINT_DRAWS, np.random.default_rng(0)).astype(np.float32)
         settings = Settings(
             model=str(name),
@@ -225,7 +234,7 @@ def rejection_rates(
         arguments.warn(f"{failed:,} replications gave no p-value; rates are over the rest.")
     keys = [cell.key for cell in cells]
     return RejectionRates(
-        dict(zip(keys, pvalues, strict=True)), levels, [cell.key for cell in older]
+        dict(zip(keys, pvalues, strict=True)), alphas, [cell.key for cell in older]
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import modetest_jax as mt
-from modetest_jax._engine.plan import Options, make_plan
+from modetest_jax._engine.options import TEST_OPTIONS, Options
 
 pytestmark = pytest.mark.quick
 
@@ -48,9 +48,17 @@ def test_a_bad_argument_says_what_to_pass(options, message):
 
 @pytest.mark.parametrize("verb", [mt.modetest, mt.screen, mt.select_modes])
 def test_a_verb_lists_every_option_with_the_same_default(verb):
-    own, shared = inspect.signature(verb).parameters, inspect.signature(make_plan).parameters
-    for name in Options.__annotations__:
-        assert own[name].default == shared[name].default
+    own = inspect.signature(verb).parameters
+    for name in TEST_OPTIONS:
+        assert own[name].default == getattr(Options(), name)
+
+
+@pytest.mark.parametrize("name", [name for name in mt.__all__ if name.islower()])
+def test_help_describes_every_shared_option_once(name):
+    function = getattr(mt, name)
+    if inspect.isfunction(function) and name != "read_fcs":
+        for option in set(inspect.signature(function).parameters) & set(vars(Options())):
+            assert function.__doc__.count(f"\n    {option}: ") == 1, option
 
 
 @pytest.mark.parametrize(

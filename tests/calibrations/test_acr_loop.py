@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from modetest_jax._engine.options import Options
 from modetest_jax._engine.plan import make_plan
 from modetest_jax._runtime.jobs import using
-from modetest_jax._samples.prepare import prepare
 from modetest_jax._samples.sources import as_source
 from modetest_jax.calibrations import ACR
 from modetest_jax.calibrations._acr_loop import fit_rows
@@ -17,7 +17,7 @@ def test_it_gives_the_same_tables_and_seldom_gives_up(n, g, rng):
     models = [*MODELS.values(), *MARRON_WAND.values(), *HARD_SHAPES.values()]
     x = np.concatenate([model.sample((4, n), rng) for model in models])
     block = as_source(x, 1).block(np.arange(len(x)))
-    ((_, batch),) = prepare(block, make_plan(1, 0).cleaning).batches()
+    ((_, batch),) = make_plan(Options()).cleaning.prepare(block).batches()
     expected, _ = g._fit_with_patches(batch, 1)
     table, h = fit_rows(batch, g.varsigma, g.mass_tolerance or np.inf)
     done = ~np.isnan(h)

@@ -17,10 +17,9 @@ QUICK = {"n_resamples": 99, "rng": 1}
 
 
 @every_method
-@every_backend
-def test_units_order_and_layout_change_nothing(method, backend, rng):
+def test_units_order_and_layout_change_nothing(method, rng):
     x = np.round(oracles.two_clusters(rng, 60, 2.5) * 2**20)
-    options = {"method": method, "backend": backend, **QUICK}
+    options = {"method": method, **QUICK}
     plain, kept = mt.modetest(x, **options), x.copy()
     frozen = np.repeat(x, 2)[::2]
     frozen.flags.writeable = False

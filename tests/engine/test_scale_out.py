@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import modetest_jax as mt
-from modetest_jax._engine import blocks
+from modetest_jax._engine import gathering
 
 ON_DEVICES = """
 import json, jax, numpy as np
@@ -49,7 +49,7 @@ def client():
 
 
 def test_a_cluster_survives_a_killed_worker(client, rng, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_ROWS", 20)
+    monkeypatch.setattr(gathering, "BLOCK_ROWS", 20)
     x = rng.normal(size=(50, 600)) + 7 * (np.arange(50)[:, None] % 2) * (np.arange(600) % 20 == 0)
     pids, killed = client.run(os.getpid), []
 

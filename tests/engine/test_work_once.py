@@ -7,10 +7,10 @@ import oracles
 import pytest
 
 import modetest_jax as mt
-from modetest_jax._engine import selection
 from modetest_jax._excess_mass.numba import scoring
 from modetest_jax._resampling.rows import Resamples
 from modetest_jax._runtime.kernels import Kernel
+from modetest_jax._samples.cleaning import Cleaning
 
 pytestmark = pytest.mark.quick
 
@@ -35,8 +35,8 @@ def test_the_samples_bandwidth_is_found_once(method, kernel_calls, rng):
 
 
 def test_selection_prepares_once_and_places_from_the_fit(kernel_calls, rng, monkeypatch):
-    prepared, prepare = [], selection.prepare
-    monkeypatch.setattr(selection, "prepare", lambda *given: prepared.append(1) or prepare(*given))
+    prepared, prepare = [], Cleaning.prepare
+    monkeypatch.setattr(Cleaning, "prepare", lambda *given: prepared.append(1) or prepare(*given))
     x = rng.normal(size=60) + 20 * (np.arange(60) % 3)
     assert mt.select_modes(x, alpha=0.01, rng=0).n_modes == 3
     assert len(prepared) == 1

@@ -6,9 +6,8 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
-from modetest_jax._excess_mass.cells import CellRows
-from modetest_jax._excess_mass.numba import loops, scoring
-from modetest_jax._excess_mass.numba.cells import NumbaCells
+from modetest_jax._excess_mass.forms import CellRows
+from modetest_jax._excess_mass.numba import scoring, written_out
 from modetest_jax._resampling.streams import splitmix
 
 
@@ -62,7 +61,9 @@ def test_draws_are_the_tables_quantiles_at_sorted_uniforms(cells, rng):
     for n in (2, 15, 16, 17, 31, 32, 33, 1000):
         words = splitmix(streams, np.arange(n)).view(np.uint32)[: n + 1] & 0x7FFFFFFF
         sums = np.cumsum(-np.log((words + 0.5) / 2**31))
-        x = loops.resamples(knots[None], cdf[None], np.array([n]), np.array([0]), streams, n + 3)[0]
+        x = written_out.resamples(
+            knots[None], cdf[None], np.array([n]), np.array([0]), streams, n + 3
+        )[0]
         np.testing.assert_allclose(np.interp(x[:n], knots, cdf), sums[:n] / sums[n], atol=2e-7)
         assert np.all(np.diff(x) >= 0) and x[-1] == x[n - 1]
 
@@ -104,7 +105,7 @@ def test_every_way_of_binning_gives_the_same_cells(unit, rng):
     )
     streams, which = rng.integers(2**64, size=50, dtype=np.uint64), np.zeros(50, np.intp)
     exact = np.full(50, np.nan)
-    x = loops.resamples(drawn.values, drawn.cdf, drawn.n, which, streams, 300)
+    x = written_out.resamples(drawn.values, drawn.cdf, drawn.n, which, streams, 300)
     uneven = {"starts": np.tile([0.3, np.inf], (50, 1)), "units": np.full((50, 2), unit)}
     expected = scoring.scores(scoring.Tests(drawn.n[which], 1, x, **uneven), np.arange(50), exact)
     np.testing.assert_allclose(scoring.scores(drawn, which, exact, streams), expected, atol=1e-12)
@@ -124,7 +125,7 @@ def test_thinned_cells_keep_the_brute_force_value_and_its_side(k, circular, rng)
         expected = oracles.circular_cell_excess_mass(padded, widths, k)
         at = np.append(np.nan, expected + np.array([-1e-9, 1e-9]))
         ruler = {"starts": np.zeros((3, 1)), "units": np.full((3, 1), unit)}
-        tests = scoring.Tests(np.full(3, n), k, np.tile(x, (3, 1)), circular=circular, **ruler)
+        tests = scoring.Tests(np.full(3, n), k, np.tile(x, (3, 1)), wraps=int(circular), **ruler)
         exact, under, over = scoring.scores(tests, np.arange(3), at)
         assert exact == pytest.approx(expected, abs=1e-10)
         assert under >= at[1] and over < at[2]
@@ -134,7 +135,7 @@ def test_thinned_cells_keep_the_brute_force_value_and_its_side(k, circular, rng)
 def test_a_vast_empty_cell_does_not_swamp_the_others(vast):
     counts, widths = np.array([[[22.0, 0, 30, 5, 40, 9, 20]], [[1, vast, 1, 1, 1, 1, 1]]])
     cells = CellRows(widths, widths, counts, np.array([7]))
-    found = [NumbaCells().maximum(cells, k, np.array([np.nan]))[0] for k in (1, 2, 3)]
+    found = [written_out.maxima(cells, k, np.array([np.nan]))[0] for k in (1, 2, 3)]
     assert found == pytest.approx([22, 8.5, 5.5])  # The far cell, and half a valley's depth.
 
 

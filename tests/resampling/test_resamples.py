@@ -4,11 +4,10 @@ import pytest
 from scipy import integrate, stats
 
 import modetest_jax as mt
-from modetest_jax._excess_mass.backend import drawer
+from modetest_jax._engine.options import Options
+from modetest_jax._excess_mass.choosing import drawer
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.jobs import using
-from modetest_jax._samples.cleaning import Cleaning
-from modetest_jax._samples.single import one_sample
 from modetest_jax.calibrations import ACR
 
 pytestmark = pytest.mark.quick
@@ -17,7 +16,7 @@ pytestmark = pytest.mark.quick
 @pytest.mark.parametrize("backend", oracles.BACKENDS)
 def test_resamples_follow_g(backend):
     x, support = mt.datasets.load("galaxies"), (15000, 30000)
-    batch = one_sample(x, None, Cleaning.for_measure(1, "raise", support))
+    batch = Options(x, support=support).one_sample()
     draw = drawer(ACR()._fit(batch, 1).table, batch)
     streams = splitmix(np.array([7], np.uint64), np.arange(500))
     with using(backend):

@@ -32,7 +32,7 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
 LOOP = """
 import numpy as np
 from modetest_jax._runtime.jobs import using
-from modetest_jax._taut_string import batches as m
+from modetest_jax._taut_string import fitting as m
 x = np.array([[0, 1, 2, 10, 11, 12.0]])
 with using("numba"):
     print(m.valleys_between(x, np.array([[0, 3, 6]])).strength.item())
@@ -70,3 +70,30 @@ def test_jaxs_own_cache_and_settings_spoil_nothing(tmp_path):
     for env in (theirs, {}, {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}):
         assert oracles.run_python("-c", KERNEL, env=ours | env) == "2\n"
     assert len(list(tmp_path.glob("ours/*/count_modes-*"))) == 2
+
+
+WITHOUT_PRIVATE_APIS = """
+import multiprocessing, sys, jax, numba, numpy as np
+from numba.core import compiler, cpu
+import modetest_jax as mt
+from modetest_jax._jax_internals import jax_is_dead
+from modetest_jax._runtime import numba_internals
+from modetest_jax._runtime.jobs import using
+from modetest_jax._taut_string.fitting import valleys_between
+sys.modules["jax.experimental.serialize_executable"] = None
+del compiler.CompileResult._rebuild, compiler.CompileResult._reduce, cpu.CPUTargetOptions
+print(numba_internals.options())
+with using("numba"):
+    print(mt.count_modes([0, 1, 5], 1))
+    print(valleys_between(np.array([[0, 1, 2, 10, 11, 12.0]]), np.array([[0, 3, 6]])).excess > 1)
+del sys.modules["jax._src.xla_bridge"]
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply(jax_is_dead))
+"""
+
+
+def test_a_release_without_the_private_apis_only_keeps_nothing(tmp_path):
+    env = {"MODETEST_JAX_CACHE": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    lines = oracles.run_python("-c", WITHOUT_PRIVATE_APIS, env=env).splitlines()
+    assert lines == ["{'error_model': 'numpy'}", "2", "[[ True]]", "True"]
+    assert not list(tmp_path.iterdir())

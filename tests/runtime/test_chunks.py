@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import modetest_jax as mt
-from modetest_jax._engine import blocks
+from modetest_jax._engine import gathering
 from modetest_jax._kde.bandwidth import critical_rows
 from modetest_jax._kde.turning_points import turning_rows
 from modetest_jax.calibrations._acr_kernel import acr_rows
@@ -32,6 +32,6 @@ def test_blocks_and_threads_change_nothing(method, backend, rng, monkeypatch):
     x[:, 9] = x[:, 9].round(1)
     expected = mt.screen(x, method=method, backend=backend, rng=0).to_frame()
     for rows, threads in ((3, "2"), (16, "1"), (7, "5")):
-        monkeypatch.setattr(blocks, "BLOCK_ROWS", rows)
+        monkeypatch.setattr(gathering, "BLOCK_ROWS", rows)
         monkeypatch.setenv("MODETEST_JAX_THREADS", threads)
         assert mt.screen(x, method=method, backend=backend, rng=0).to_frame().equals(expected)

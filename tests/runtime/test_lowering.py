@@ -9,15 +9,13 @@ from types import SimpleNamespace
 import jax
 import jax.numpy as jnp
 import numpy as np
+import oracles
 import pytest
 
 import modetest_jax as mt
 from modetest_jax._cli import commands, gpu_check
 from modetest_jax._cli.main import main
 from modetest_jax._excess_mass import runs
-from modetest_jax._excess_mass.draws import draw_rows
-from modetest_jax._excess_mass.jax.basins import weighted_rows
-from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._runtime import devices, jobs, primitives
 from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.threads import in_parallel
@@ -42,7 +40,7 @@ def programs():
     def record(kernel, *rows, **static):
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), rows)
         calls[kernel, jax.tree.structure(rows), static.get("coarse", False)] = shapes, static
-        if kernel.needs_jax or kernel in (draw_rows, excess_mass_rows, weighted_rows):
+        if kernel.needs_jax or kernel.function.__module__.startswith("modetest_jax._excess_mass"):
             return call(kernel, *rows, **static)
         # NumPy gives the next kernel its arguments, with no wait for a compiler.
         return kernel.on_numpy(
@@ -57,7 +55,7 @@ def programs():
             test(method=method)
         test(support=(-1, 1), approximate=True)
         test(method="robust", resolution=0.1)
-        mt.modetest(x.round(1), method="adaptive", backend="jax", n_resamples=9, rng=0)
+        mt.modetest(x.round(1), method="adaptive", n_resamples=9, rng=0)
         test(method="SI", calibration="kde-inflated")
         test(calibration="parametric")
         test(calibration=Density(lambda t, x, k: jnp.exp(-t * t)), statistic=lambda x, k: x[0])
@@ -65,6 +63,13 @@ def programs():
         test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
         test(method="HY", support=(-1.5, 1.5), n_resamples=99)
         test(period=6)
+        mt.modetest(
+            oracles.two_clusters(np.random.default_rng(0), 50, 20),
+            2,
+            method="robust",
+            n_resamples=9,
+        )
+        mt.excess_mass(x, approximate=True, return_bound=True)
         mt.locate_modes(x, period=6)
         mt.count_modes(x, 0.5)
         mt.locate_modes(x, placement="mass")
@@ -99,7 +104,6 @@ def test_bulk_work_is_float32(programs):
     coarse = {key[0].function.__name__: text for key, text in programs.items() if key[2]}
     assert set(coarse) == {
         "excess_mass_rows",
-        "weighted_rows",
         "verdict_rows",
         "bracketed_rows",
         "fisher_marron_side_rows",
@@ -163,7 +167,7 @@ def test_blocks_of_gaps_give_the_runs_of_one_sweep(size, depth, circular, rng, m
     monkeypatch.setattr(runs, "_MOST_UNROLLED", 1)
     with jax.enable_x64(True):
         plain = runs.best_runs(gaps, counts, levels, depth, circular, depth)
-        by_blocks = jax.jit(partial(runs._by_blocks, depth=depth, circular=circular))(
+        by_blocks = jax.jit(partial(runs._by_blocks, depth=depth, wraps=circular))(
             gaps, counts, levels
         )
     np.testing.assert_allclose(by_blocks, plain, rtol=1e-10)

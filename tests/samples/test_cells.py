@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import modetest_jax as mt
-from modetest_jax._cells.plain import find_plain
+from modetest_jax._cells.frequencies import FrequencyTable, first_of_value
 from modetest_jax._cells.reading import read_ties
-from modetest_jax._cells.tally import Tally, first_of_value
+from modetest_jax._cells.simple_rounding import find_simple_rounding
 
 every_backend = pytest.mark.parametrize("backend", oracles.BACKENDS)
 spiky = pytest.mark.filterwarnings("ignore:.*spike")
@@ -314,10 +314,10 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
     x[::7, :9] = 50
     x[::5, 100:] = np.nan
     ordered = np.sort(x)
-    plain = find_plain(ordered, first_of_value(ordered, near=True), x)
+    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
     assert 0.5 < plain.is_plain.mean() < 0.9
     for row in np.flatnonzero(plain.is_plain):
-        cells, spikes = read_ties(Tally.of(ordered[row][~np.isnan(ordered[row])]), None)
+        cells, spikes = read_ties(FrequencyTable.of(ordered[row][~np.isnan(ordered[row])]), None)
         assert len(spikes.values) == 0
         np.testing.assert_allclose(cells.ruler.units, plain.step[row])
         assert (cells.ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(
@@ -340,9 +340,9 @@ def test_lumps_by_chance_are_told_from_real_ones_in_a_batch(kind, rng):
     x = to(rng.choice([0.01, 0.1, 1], (300, 1)), z + 5 * rng.integers(2, size=z.shape))
     x[::5] = LUMPY[kind](rng, z[::5])
     ordered = np.sort(x)
-    plain = find_plain(ordered, first_of_value(ordered, near=True), x)
+    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
     assert np.delete(plain.is_plain, np.s_[::5]).mean() > 0.9
     for row in np.flatnonzero(plain.is_plain):
-        ruler = read_ties(Tally.of(ordered[row]), None).cells.ruler
+        ruler = read_ties(FrequencyTable.of(ordered[row]), None).cells.ruler
         np.testing.assert_allclose(ruler.units, plain.step[row])
         assert (ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(0.5)

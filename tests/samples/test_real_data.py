@@ -87,14 +87,13 @@ def test_counts_stand_for_the_expanded_sample():
 
 
 @every_method
-@every_backend
 @pytest.mark.parametrize("kind", ["zeros", "saturation"])
-def test_a_spike_is_reported_and_can_be_left_out(kind, method, backend, rng):
+def test_a_spike_is_reported_and_can_be_left_out(kind, method, rng):
     x = 5 + rng.normal(size=200)
     x, value = (
         (np.where(np.arange(200) < 60, 0, x), 0) if kind == "zeros" else (np.minimum(x, 6), 6)
     )
-    options = {"method": method, "backend": backend, "n_resamples": 99, "rng": 0}
+    options = {"method": method, "n_resamples": 99, "rng": 0}
     with pytest.warns(mt.ModeTestWarning, match=f"spike at {value} .*spikes='exclude'"):
         kept = mt.modetest(x, **options)
     assert (kept.spike_value, kept.spike_share) == (value, np.mean(x == value))
@@ -126,11 +125,10 @@ UNTESTABLE = [
 
 
 @every_method
-@every_backend
-def test_an_untestable_sample_gives_nan_and_a_reason(method, backend):
+def test_an_untestable_sample_gives_nan_and_a_reason(method):
     for x, reason in UNTESTABLE:
         with pytest.warns(mt.ModeTestWarning, match=reason):
-            result = mt.modetest(x, method=method, backend=backend)
+            result = mt.modetest(x, method=method)
         assert np.isnan(result.pvalue)
         assert reason in result.status
         assert reason in repr(result)

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import findings_fields, log_scale_note, report, shaped
-from modetest_jax._api.results.base import TestedResult
+from modetest_jax._api.reporting import findings_fields, log_scale_note, result_fields, shaped
 from modetest_jax._api.results.modes import Modes, counts_of_modes, samples_by_count
+from modetest_jax._api.results.result import TestedResult
 from modetest_jax._arrays import Floats
-from modetest_jax._engine.finding import BlockFinding, Found
+from modetest_jax._cells.spikes import MOST_SPIKES
+from modetest_jax._engine.find_task import BlockFinding, Found
+from modetest_jax._engine.pictures import ModePicture
 from modetest_jax._places.described import Described
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.transforms import Transform
@@ -107,9 +109,10 @@ class FoundModes(TestedResult, Modes):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the data and their density, with each mode's interval and the possible modes."""
-        from modetest_jax._plots.modes import plot_found
+        from modetest_jax._plots.mode_plots import plot_found
 
-        return plot_found(self, ax)
+        drawing, scale = self._drawing(with_hidden_peaks=len(self.possible) > 0), self._scale
+        return plot_found(ax, drawing, scale(self.intervals), scale(self.possible), scale)
 
 
 def found_result(found: Found, source: Source, task: BlockFinding) -> FoundModes:
@@ -125,8 +128,13 @@ def found_result(found: Found, source: Source, task: BlockFinding) -> FoundModes
         return shaped(padded, source)
 
     counts = [np.nan if part is None else len(part.pvalues) for part in found.described]
+    picture = None
+    if source.alone and found.described[0] is not None:
+        cuts, block = found.described[0].valleys, source.lone_block()
+        k = len(cuts) + 1 + MOST_SPIKES  # However many spikes there are, every cut is used.
+        picture = ModePicture(block, task.cleaning, k, cuts=cuts, transform=task.transform)
     return FoundModes(
-        status=report(status, source),
+        **result_fields(status, source, task.cleaning),
         **findings_fields(found.findings, source, task.cleaning),
         n_modes=counts_of_modes(np.array(counts, float), source),
         modes=back(lists(lambda part: part.places.modes)),
@@ -139,10 +147,8 @@ def found_result(found: Found, source: Source, task: BlockFinding) -> FoundModes
         possible=back(lists(lambda part: part.possible)),
         alpha=task.splitting.alpha,
         transform=task.transform.name,
-        labels=source.labels,
-        period=task.cleaning.period,
-        _axes=source.axes,
-        _lone=found.lone[0] if found.lone else None,
+        _spikes=shaped(status.spike_values, source),
+        _picture=picture,
         _scale=task.transform,
         _log_scale_note=log_scale_note(found.log_scale, source.alone),
     )

@@ -8,14 +8,13 @@ import numpy as np
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._api.reporting import placement_names, report_unsound
-from modetest_jax._arguments import Placement, Progress
 from modetest_jax._arrays import Indices, Seeds
-from modetest_jax._engine.blocks import map_blocks
-from modetest_jax._engine.hits import BlockHits, Hits
+from modetest_jax._engine.gathering import map_blocks
+from modetest_jax._engine.hit_task import BlockHits, Hits
+from modetest_jax._engine.options import Options
 from modetest_jax._engine.plan import ENOUGH_EXCEEDANCES, Plan
 from modetest_jax._engine.progress import ignore, progress_bar
 from modetest_jax._engine.splitting import Splitting
-from modetest_jax._places.placement import check_placement
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
 from modetest_jax._samples.blocks import Source
@@ -63,17 +62,15 @@ class Screened:
     def __deepcopy__(self, memo: dict[int, object]) -> "Screened":
         return self
 
-    def describe(
-        self, hits: Indices, alpha: float, max_modes: int, placement: Placement, progress: Progress
-    ) -> Hits:
-        alpha = arguments.probability("alpha", alpha)
-        most = max(self.plan.k + 1, arguments.integer("max_modes", max_modes, arguments.MAX_K))
+    def describe(self, hits: Indices, options: Options) -> Hits:
+        alpha, most = options.alpha, max(self.plan.k + 1, options.max_modes)
         splitting = Splitting.like(self.plan, alpha, math.ceil(ENOUGH_EXCEEDANCES / alpha) - 1)
-        task = BlockHits(self.plan, splitting, most, check_placement(placement))
+        task = BlockHits(self.plan, splitting, most, options.placement)
 
         out = zeros_like(task(self.source.block(hits[:0]), ignore), len(hits))
-        job = running(self.plan.backend, self.source.lengths[hits].sum() * splitting.stage.stop)
-        with job, progress_bar(progress, len(hits), "Locating", "hit") as advance:
+        draws = self.source.lengths[hits].sum() * splitting.stage.stop
+        job = running(self.plan.backend, draws, self.source.size)
+        with job, progress_bar(options.progress, len(hits), "Locating", "hit") as advance:
             for rows, part in map_blocks(lambda _: task, self.source, hits):
                 put_rows(out, np.searchsorted(hits, rows), part)
                 advance(len(rows))

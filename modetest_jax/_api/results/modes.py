@@ -1,6 +1,6 @@
 """The results of `locate_modes` and `select_modes`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,23 +11,26 @@ from modetest_jax._api.reporting import (
     findings_fields,
     log_scale_note,
     placement_names,
-    report,
     report_unsound,
+    result_fields,
     shaped,
 )
-from modetest_jax._api.results.base import Result, TestedResult
-from modetest_jax._arguments import UserObject
-from modetest_jax._arrays import Floats, Indices, Texts
+from modetest_jax._api.results.result import Result, TestedResult
+from modetest_jax._arrays import Floats, Indices, Mask, Texts
+from modetest_jax._engine.pictures import ModePicture
 from modetest_jax._engine.second_opinion import SecondOpinion
-from modetest_jax._engine.selection import BlockSelection, Located, Lone, Selected
+from modetest_jax._engine.select_task import BlockSelection, Located, Selected
 from modetest_jax._engine.splitting import ModeCounts
-from modetest_jax._places.circle import mode_of
-from modetest_jax._samples.blocks import Source
+from modetest_jax._places.places import Places
+from modetest_jax._samples.blocks import Block, Source
+from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._wording import listed, plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from modetest_jax._plots.mode_plots import Drawing
 
 _NOT_SPLIT = ModeCounts(np.array(0), np.array(0), np.array(np.iinfo(np.intp).max))
 
@@ -41,20 +44,39 @@ class Modes(Result):
     mode_density: Floats
     antimode_density: Floats
     shares: Floats
-    _lone: Lone | None = None
+    _spikes: Floats  # Where they are, padded with NaN.
+    _picture: ModePicture | None = None
     _list_dims: ClassVar = {"modes": ("mode",), "shares": ("mode",), "antimodes": ("antimode",)}
 
-    def assign(self, x: UserObject) -> Indices:
+    def assign(self, x: ArrayLike) -> Indices:
         """The index of the mode that each value belongs to, or -1 for a missing value.
 
         For a batch, the last axes of `x` are those of the batch.
         """
         values = to_floats(x)
-        if self.period is None:
-            index = (values[..., None] > self.antimodes).sum(-1)
-        else:
-            index = mode_of(values, self.antimodes, self.period)
+        index = self._geometry.mode_of(values, self.antimodes)
         return np.where(np.isnan(values) | np.isnan(self.modes).all(-1), -1, index)
+
+    @property
+    def _is_spike(self) -> Mask:
+        """For each mode of one sample."""
+        return np.asarray(np.isclose(self.modes[:, None], self._spikes, 1e-12, atol=0).any(1))
+
+    def _drawing(self, with_hidden_peaks: bool = False) -> "Drawing":
+        from modetest_jax._plots.mode_plots import Drawing
+
+        if not self._single:
+            raise ValueError(
+                "Only one sample's modes can be plotted; call this on that sample alone."
+            )
+        if self._picture is None or len(self.modes) == 0:
+            raise ValueError(f"There is no result to plot: {self.status}.")
+        scale, h = self._picture.transform, self._picture.bandwidth
+        heights = self.mode_density, self.antimode_density
+        places = Places(scale(self.modes), scale(self.antimodes), *heights, self.shares)
+        name = "local KDE" if h is None else f"KDE, h = {h:.3g}"
+        sample, density = self._picture.sample_and_density(with_hidden_peaks)
+        return Drawing(sample, density, name, places, self._is_spike)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -85,7 +107,7 @@ class ModeLocations(Modes):
             lines.append(f"{name} at {listed(self.antimodes)}")
         if len(self.modes) > 1:
             lines.append("Shares of the data: " + ", ".join(f"{s:.1%}" for s in self.shares))
-        spikes = self.modes[np.isin(self.modes, self._lone.spikes if self._lone else [])]
+        spikes = self.modes[self._is_spike]
         if len(spikes):
             lines.append(f"Of these, {plural(len(spikes), 'spike')} at {listed(spikes)}")
         if self.placement == "mass":
@@ -104,10 +126,9 @@ class ModeLocations(Modes):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the density with its modes and antimodes; for circular data, on polar axes."""
-        from modetest_jax._plots.modes import plot_modes
+        from modetest_jax._plots.mode_plots import plot_modes
 
-        by_mass = not self._single or self.placement == "mass"
-        return plot_modes(self, "local KDE" if by_mass else f"KDE, h = {self.bandwidth:.3g}", ax)
+        return plot_modes(ax, self._drawing())
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -179,14 +200,15 @@ def _lists(values: Floats, source: Source) -> Floats:
     return values[~np.isnan(values)] if source.alone else shaped(values, source)
 
 
-def locations_result(located: Located, source: Source, period: float | None) -> ModeLocations:
+def locations_result(located: Located, source: Source, cleaning: Cleaning) -> ModeLocations:
     places = located.placed.places
     report_unsound(located.placed.unsound, source.alone)
+    picture = None
+    if source.alone:
+        h = None if located.placed.by_mass[0] else float(located.placed.bandwidth[0])
+        picture = ModePicture(source.lone_block(), cleaning, cleaning.k, h)
     return ModeLocations(
-        status=report(located.findings.status, source),
-        labels=source.labels,
-        period=period,
-        _axes=source.axes,
+        **result_fields(located.findings.status, source, cleaning),
         modes=_lists(places.modes, source),
         antimodes=_lists(places.antimodes, source),
         mode_density=_lists(places.mode_density, source),
@@ -194,15 +216,15 @@ def locations_result(located: Located, source: Source, period: float | None) -> 
         shares=_lists(places.shares, source),
         bandwidth=shaped(located.placed.bandwidth, source),
         placement=shaped(placement_names(located.placed), source),
-        _lone=located.lone[0] if located.lone else None,
+        _spikes=shaped(located.findings.status.spike_values, source),
+        _picture=picture,
     )
 
 
-def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion | None:
+def _second_opinion(selected: Selected, task: BlockSelection, block: Block) -> SecondOpinion | None:
     """On the last k that was rejected for a lone sample."""
-    block = selected.block
-    rejected = np.flatnonzero(selected.pvalues[:1] <= task.alpha)
-    if block is None or len(rejected) == 0:
+    rejected = np.flatnonzero(selected.pvalues[0] <= task.alpha)
+    if len(rejected) == 0:
         return None
     bound = float(selected.bounds[0, rejected[-1]])
     plan, n_modes = task.plans[rejected[-1]], int(selected.by_splitting.robust[0])
@@ -210,9 +232,16 @@ def _second_opinion(selected: Selected, task: BlockSelection) -> SecondOpinion |
 
 
 def selection_result(selected: Selected, source: Source, task: BlockSelection) -> ModeSelection:
-    plan = task.plans[0]
+    plan, opinion = task.plans[0], None
+    located = locations_result(selected.located, source, plan.cleaning)
+    if located._picture is not None:
+        k = int(np.sum(~np.isnan(selected.pvalues)))
+        cuts = selected.cuts[0] if plan.cleaning.support is None else None
+        picture = replace(located._picture, k=k, cuts=cuts, min_mass=plan.min_mass)
+        located = replace(located, _picture=picture)
+        opinion = _second_opinion(selected, task, picture.block)
     return ModeSelection(
-        **vars(locations_result(selected.located, source, plan.cleaning.period)),
+        **vars(located),
         **findings_fields(selected.located.findings, source, plan.cleaning),
         n_modes=counts_of_modes(selected.n_modes, source),
         pvalues=_lists(selected.pvalues, source),
@@ -220,7 +249,7 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
         alpha=task.alpha,
         method=plan.method,
         n_resamples=task.stage.stop,
-        _second_opinion=_second_opinion(selected, task),
+        _second_opinion=opinion,
         _by_splitting=ModeCounts(*(shaped(counts, source) for counts in selected.by_splitting)),
         _log_scale_note=log_scale_note(selected.log_scale, source.alone),
     )

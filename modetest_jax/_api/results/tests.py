@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._api.reporting import findings_fields, report, shaped
-from modetest_jax._api.results.base import SHOWN, TestedResult
+from modetest_jax._api.reporting import findings_fields, result_fields, shaped
 from modetest_jax._api.results.hits import HitTable, Screened, hit_table
+from modetest_jax._api.results.result import SHOWN, TestedResult
 from modetest_jax._arguments import Placement, Progress
 from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._engine.one_test import Outcome
+from modetest_jax._engine.options import Options, public
+from modetest_jax._engine.pictures import NullPicture
 from modetest_jax._engine.plan import Plan
 from modetest_jax._engine.second_opinion import SecondOpinion
-from modetest_jax._engine.testing import Outcome, Picture
 from modetest_jax._samples.blocks import Source
 from modetest_jax._wording import listed, plural
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from modetest_jax._plots.style import Panels
 
 _LEVEL = 0.05  # Of the printed verdict.
@@ -58,7 +62,7 @@ class ModeTestResult(TestedResult):
     null_distribution: Floats | None = None
     modal_interval: Floats | None = None
     _statistic_name: str = "statistic"
-    _picture: Picture | None = None
+    _picture: NullPicture | None = None
     _min_mass: float = 0.0
 
     def _columns(self) -> dict[str, ArrayLike]:
@@ -90,7 +94,7 @@ class ModeTestResult(TestedResult):
         if np.isnan(self.pvalue):
             return f"{self._heading()} (n = {self.n:,})\nNo result: {self.status}."
         name = "spike's share" if self._by_spikes else self._statistic_name
-        verdict = "Evidence" if self.pvalue <= _LEVEL else "No evidence"
+        verdict = "SampleInBasins" if self.pvalue <= _LEVEL else "No evidence"
         lines = [
             f"{self._heading()} (n = {self.n:,}, {plural(int(self.n_resamples), 'resample')})",
             f"{name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",
@@ -109,9 +113,26 @@ class ModeTestResult(TestedResult):
         `ax` is a pair of Axes, or one for the first panel alone. A batch shows the
         histogram of its p-values. Circular data are drawn as a rose, on polar axes.
         """
-        from modetest_jax._plots.results import plot_test
+        from modetest_jax._plots import significance, style
 
-        return plot_test(self, ax)
+        if not self._single:
+            return significance.plot_pvalues(style.get_axes(ax)[0], self.pvalue)
+        if self._picture is None:
+            raise ValueError(f"There is no result to plot: {self.status}.")
+        first, *others = style.get_axes(ax, 2)
+        first = significance.plot_sample(first, *self._picture.sample_and_null(), self._heading())
+        if not others:
+            return first
+        self._plot_null(others[0])
+        return np.array([first, *others])
+
+    def _plot_null(self, ax: "Axes") -> None:
+        from modetest_jax._plots.significance import plot_null
+
+        assert self._picture is not None
+        kept, name = self.null_distribution, self._statistic_name
+        values = self._picture.null_distribution() if kept is None else kept
+        plot_null(ax, values, float(self.statistic), name, self.k, float(self.pvalue))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -123,6 +144,7 @@ class ScreenResult(ModeTestResult):
     fdr: float
     _screened: Screened | None = None
 
+    @public()
     def locate(
         self,
         *,
@@ -145,10 +167,11 @@ class ScreenResult(ModeTestResult):
             excess_mass: Of the hit's smallest mode, as `min_mass` measures it.
             placement: "critical-bandwidth" or "mass".
         """
+        options = Options.checked(locals())
         if self._screened is None:
             raise ValueError("A pickled result holds no data; call locate before pickling it.")
         hits, names = np.flatnonzero(self.rejected), self._names()
-        described = self._screened.describe(hits, alpha, max_modes, placement, progress)
+        described = self._screened.describe(hits, options)
         qvalues = np.ravel(self.qvalue)[hits].tolist()
         return hit_table(described, [names[hit] for hit in hits], qvalues)
 
@@ -172,22 +195,29 @@ class ScreenResult(ModeTestResult):
 
     def plot(self, ax: "Panels | None" = None) -> "Panels":
         """Draw the histogram of p-values and the top hits. `ax` is one Axes or a pair."""
-        from modetest_jax._plots.results import plot_screen
+        from modetest_jax._plots import significance, style
 
-        return plot_screen(self, ax)
+        first, *others = style.get_axes(ax, 2)
+        significance.plot_pvalues(first, self.pvalue)
+        if not others:
+            return first
+        hits, names, qvalues = self._top_hits(), self._names(), np.ravel(self.qvalue)
+        ticks = [f"{str(names[hit])[:24]} (q = {qvalues[hit]:.2g})" for hit in hits]
+        title = f"Top hits: {np.sum(self.rejected):,} rejected at FDR {self.fdr:g}"
+        statistics = np.ravel(self.statistic)[hits]
+        significance.plot_hits(others[0], ticks, statistics, self._statistic_name, title)
+        return np.array([first, *others])
 
 
 def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
-    findings, scores, picture = outcome.findings, outcome.scores, outcome.picture
-    opinion = None
-    if picture is not None and scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0:
-        bound = float(scores.pvalue_bound[0])
-        opinion = SecondOpinion.on(picture.block, plan, picture.n_resamples, _LEVEL, bound)
+    findings, scores, picture, opinion = outcome.findings, outcome.scores, None, None
+    if source.alone and findings.status.usable[0]:
+        picture = NullPicture(source.lone_block(), plan, int(scores.n_resamples[0]))
+        if scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0:
+            bound = float(scores.pvalue_bound[0])
+            opinion = SecondOpinion.on(picture.block, plan, picture.n_resamples, _LEVEL, bound)
     return ModeTestResult(
-        status=report(findings.status, source),
-        labels=source.labels,
-        period=plan.cleaning.period,
-        _axes=source.axes,
+        **result_fields(findings.status, source, plan.cleaning),
         **findings_fields(findings, source, plan.cleaning),
         statistic=shaped(scores.statistic, source),
         pvalue=shaped(scores.pvalue, source),

@@ -15,6 +15,7 @@ from modetest_jax._excess_mass.sweep import (
     Node,
     bound_between,
     level_zero,
+    levels_for_cells,
     levels_from_peak,
     nodes_at,
 )
@@ -32,6 +33,8 @@ _FLOAT32_TOLERANCE = 1e-7
 
 
 class Maximum(NamedTuple):
+    """The largest difference D of a row, and the level at which it lies."""
+
     value: Array  # The largest D seen; NaN if the search could not finish.
     level: Array
 
@@ -115,19 +118,19 @@ def maximise(
     k: int,
     threshold: Array,
     coarse: bool = False,
-    room: int = 0,
-    circular: bool = False,
+    capacity: int = 0,
+    wraps: int = 0,
 ) -> Maximum:
     """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
 
     With `coarse`, the work is in float32 and the value is NaN unless the side is certain
-    despite rounding. With `room`, it is NaN unless thinning leaves no more gaps than that.
+    despite rounding. With `capacity`, it is NaN unless thinning leaves no more gaps than that.
     """
     dtype = np.dtype(np.float32) if coarse else x.dtype
     levels = levels_from_peak(x, n, FIRST_LEVELS, dtype)
     share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
-    gaps, fits = thin(x, n, threshold, room) if room else (Gaps.between(x, n), True)
-    found = maximise_gains(gaps.closed(circular).astype(dtype), levels, k, threshold, coarse, share)
+    gaps, fits = thin(x, n, threshold, capacity) if capacity else (Gaps.between(x, n), True)
+    found = maximise_gains(gaps.closed(wraps).astype(dtype), levels, k, threshold, coarse, share)
     return found._replace(value=xp.where(fits, found.value, xp.nan))
 
 
@@ -178,7 +181,15 @@ def maximise_gains(
 
 @batched
 def excess_mass_rows(
-    x: Array, n: Array, at: Array, *, k: int, coarse: bool, room: int = 0, circular: bool = False
+    x: Array, n: Array, threshold: Array, *, k: int, wraps: int, coarse: bool, capacity: int
 ) -> Array:
-    """The statistic, or a value on the same side of `at` unless that is NaN."""
-    return (1 + maximise(x, n, k, at * n - 1, coarse, room, circular).value.astype(x.dtype)) / n
+    """In counts. It may be any value on the same side of `threshold`, unless that is NaN."""
+    return 1 + maximise(x, n, k, threshold - 1, coarse, capacity, wraps).value.astype(x.dtype)
+
+
+@batched
+def cell_maximum_rows(
+    widths: Array, counts: Array, threshold: Array, *, k: int, wraps: int
+) -> Array:
+    cells = Gaps(widths, counts)
+    return maximise_gains(cells.closed(wraps, 0), levels_for_cells(cells), k, threshold).value

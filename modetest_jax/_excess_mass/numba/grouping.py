@@ -1,10 +1,10 @@
-"""A sorted sample as a shorter list of counts and lengths: its cells, or its runs of short gaps."""
+"""Shorten a sorted sample to a list of counts and lengths: its cells, or runs of short gaps."""
 
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._cells.ruler import NUDGE
-from modetest_jax._excess_mass.numba.draws import cell_holding
+from modetest_jax._cells.cell_grid import NUDGE
+from modetest_jax._excess_mass.numba.quantiles import cell_holding
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
 from modetest_jax._runtime.vectors import as_bits, full, load, lowest_bit, store

@@ -1,4 +1,4 @@
-"""The largest D of one row: choose its points, and hand them to the search."""
+"""Find one row's largest difference D: choose the points that can bend its string, and search."""
 
 import math
 from typing import NamedTuple
@@ -7,17 +7,21 @@ import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.levels import USUAL_D
-from modetest_jax._excess_mass.numba.sweep import new_table
-from modetest_jax._excess_mass.numba.thinning import LONGEST_REACH, Marks, new_marks, thin
+from modetest_jax._excess_mass.numba.vector_thinning import LONGEST_REACH, Marks, new_marks, thin
 from modetest_jax._excess_mass.points import edges_of_cells, once_around
 from modetest_jax._excess_mass.string_search import Hills, maximum, new_hills
+from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
 from modetest_jax._taut_string.funnel import COUNT, Tube, new_tube
 
+_LINE_BYTES = 64
 
-class Work(NamedTuple):
+
+class SearchBuffers(NamedTuple):
+    """Memory for searching one row, with the search's k and the row's closing gap."""
+
     k: int
-    circular: bool
+    wraps: int
     marks: Marks
     counts: Floats  # Of cells; or how many of the sample's gaps each of `gaps` stands for.
     gaps: Floats
@@ -27,17 +31,24 @@ class Work(NamedTuple):
     hills: Hills
 
 
-def new_work(n: int, k: int, circular: bool) -> Work:
+def _new_table(k: int) -> Floats:
+    """It starts on a cache line, since a vector across two is slow to store."""
+    spare = np.empty(2 * LANES * k)
+    skip = -spare.ctypes.data % _LINE_BYTES // spare.itemsize
+    return spare[skip : skip + 2 * LANES * (k - 1)]
+
+
+def new_search_buffers(n: int, k: int, wraps: int) -> SearchBuffers:
     """For n values, or 2n cells. Memory that is never reached costs nothing."""
-    points = (2 * n + 4) * (1 + circular)
+    points = (2 * n + 4) * (1 + wraps)
     counts, gaps, spare = np.empty((3, 2 * n + 2))
     search = new_tube(points), new_hills(points)
-    return Work(k, circular, new_marks(n), counts, gaps, spare, new_table(k), *search)
+    return SearchBuffers(k, wraps, new_marks(n), counts, gaps, spare, _new_table(k), *search)
 
 
 @inner
 def maximum_of_values(
-    padded: Floats, n: int, unit: float, turn: float, low: float, high: float, work: Work
+    padded: Floats, n: int, unit: float, turn: float, low: float, high: float, work: SearchBuffers
 ) -> float:
     """`maximum` for `padded[MARGIN:][:n]`, which is exact if the limits are NaN.
 
@@ -50,7 +61,7 @@ def maximum_of_values(
     while True:
         reach = int(min(max(least, 0.0), float(LONGEST_REACH)))
         size = thin(padded, n, reach, unit > 0, work.marks, points)
-        if work.circular:
+        if work.wraps:
             size = once_around(points, size, length, turn)
         best = maximum(work.tube, size, work.k, cell, least, high, work.hills)
         if best > 0 or least == 0 or not exact:
@@ -59,10 +70,18 @@ def maximum_of_values(
 
 
 @inner
-def maximum_of_cells(size: int, at: float, work: Work) -> float:
-    """`maximum` for the `size` cells in `work`, which is exact if `at` is NaN."""
+def maximum_of_cells(size: int, threshold: float, work: SearchBuffers) -> float:
+    """`maximum` for the `size` cells in `work`, which is exact if `threshold` is NaN."""
     points = work.tube.points
     size, unit, cell = edges_of_cells(work.counts, work.gaps, size, work.spare, points)
-    if work.circular:
+    if work.wraps:
         size = once_around(points, size, 1 / unit, points[COUNT, size - 1])
-    return maximum(work.tube, size, work.k, cell, 0.0 if math.isnan(at) else at, at, work.hills)
+    return maximum(
+        work.tube,
+        size,
+        work.k,
+        cell,
+        0.0 if math.isnan(threshold) else threshold,
+        threshold,
+        work.hills,
+    )

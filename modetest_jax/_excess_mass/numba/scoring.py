@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._excess_mass.numba.draws import Space, new_space, take_table, to_quantiles
 from modetest_jax._excess_mass.numba.grouping import (
     bin_numbers,
     bin_row,
@@ -23,19 +22,25 @@ from modetest_jax._excess_mass.numba.grouping import (
     to_cell_numbers,
 )
 from modetest_jax._excess_mass.numba.maxima import (
-    Work,
+    SearchBuffers,
     maximum_of_cells,
     maximum_of_values,
-    new_work,
+    new_search_buffers,
 )
-from modetest_jax._excess_mass.numba.sweep import close_turn, sweep
-from modetest_jax._excess_mass.numba.thinning import MARGIN
+from modetest_jax._excess_mass.numba.quantiles import (
+    DrawBuffers,
+    new_draw_buffers,
+    take_table,
+    to_quantiles,
+)
 from modetest_jax._excess_mass.numba.uniforms import (
     LONGEST_STRIDE,
     all_uniforms,
     kuiper_distance,
     strided_uniforms,
 )
+from modetest_jax._excess_mass.numba.vector_sweep import sweep
+from modetest_jax._excess_mass.numba.vector_thinning import MARGIN
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.vectors import full, largest, load, store
@@ -49,31 +54,34 @@ _KUIPER_ERROR = 1e-4  # Relative. It covers the ripples of a tabulated density.
 
 
 class Tests(NamedTuple):
-    """Arrays have a row for each test, or are empty where they do not apply."""
+    """The main loop's inputs, with a row for each test. Those that do not apply are empty."""
 
     n: Indices
     k: int
     values: Floats  # The sorted samples, or with `cdf` the knots of their tables.
     cdf: Floats = _NONE
     has_k_modes: bool = False  # Each table has at most k.
-    circular: bool = False
-    starts: Floats = _NONE  # Of a ruler, to score the cells.
+    wraps: int = 0
+    starts: Floats = _NONE  # Of a cell grid, to score the cells.
     units: Floats = _NONE
     levels: Floats = _NONE  # Increasing. The differences there also count, times `level_gains`.
     level_gains: Floats = _NONE
 
 
-def scores(tests: Tests, which: Indices, at: Floats, streams: Seeds = _NO_STREAMS) -> Floats:
-    """For the tests `which`, or a resample of each: its statistic, or a value on its side of `at`.
+def scores(tests: Tests, which: Indices, threshold: Floats, streams: Seeds = _NO_STREAMS) -> Floats:
+    """The statistic of the tests `which`, or of a resample of each.
 
-    It is exact where `at` is NaN.
+    It may be any value on the same side of `threshold`, unless that is NaN.
     """
     out = np.empty(len(which))
     longest = int(tests.n[which].max())
     padded = np.empty(longest + 2 * MARGIN)
     padded[:MARGIN] = np.nan
-    space, work = new_space(longest, tests.cdf), new_work(longest, tests.k, tests.circular)
-    score_rows(tests, which, streams, at, space, work, padded, out)
+    space, work = (
+        new_draw_buffers(longest, tests.cdf),
+        new_search_buffers(longest, tests.k, tests.wraps),
+    )
+    score_rows(tests, which, streams, threshold, space, work, padded, out)
     return out
 
 
@@ -82,9 +90,9 @@ def score_rows(
     tests: Tests,
     which: Indices,
     streams: Seeds,
-    at: Floats,
-    space: Space,
-    work: Work,
+    threshold: Floats,
+    space: DrawBuffers,
+    work: SearchBuffers,
     padded: Floats,
     out: Floats,
 ) -> None:
@@ -95,7 +103,7 @@ def score_rows(
     for i in range(len(which)):
         test = which[i]
         n, values = tests.n[test], tests.values[test]
-        wanted = at[i] * n  # In values.
+        wanted = threshold[i] * n  # In values.
         if drawn and (i == 0 or test != which[i - 1]):
             edges = _few_edges(tests, test, space)
             guided = edges == 0 and take_table(values, tests.cdf[test], n, space)
@@ -145,7 +153,7 @@ def score_rows(
             own = 0.0 if by_cells else 1.0  # An interval holds one more value than it has gaps.
             error = _STRIDE_ERROR if stride > 1 else 0.0
             high = (wanted - own + error) / stride
-            low = (wanted - own - error - (2 + tests.circular) * (stride - 1)) / stride
+            low = (wanted - own - error - (2 + tests.wraps) * (stride - 1)) / stride
             most = maximum_of_values(padded, size, unit, n / stride, low, high, work)
             if stride == 1 or most >= high or most < low:
                 mass = max(own + stride * most, mass)
@@ -155,13 +163,13 @@ def score_rows(
 
 
 @inner
-def _few_edges(tests: Tests, test: int, space: Space) -> int:
+def _few_edges(tests: Tests, test: int, space: DrawBuffers) -> int:
     """The number of edges across the table, if its cells are even and far fewer than the values."""
     if len(tests.starts) == 0 or tests.starts.shape[1] > 1:
         return 0
     start, unit = tests.starts[test, 0], tests.units[test, 0]
-    room = space.shares[: tests.n[test] // 2]
-    return shares_below(tests.values[test], tests.cdf[test], start, unit, room)
+    capacity = space.shares[: tests.n[test] // 2]
+    return shares_below(tests.values[test], tests.cdf[test], start, unit, capacity)
 
 
 @inner
@@ -174,14 +182,12 @@ def _first_stride(n: int, wanted: float) -> int:
 
 @inner
 def _at_low_levels(
-    levels: Floats, gains: Floats, x: Floats, n: int, cells: int, work: Work
+    levels: Floats, gains: Floats, x: Floats, n: int, cells: int, work: SearchBuffers
 ) -> float:
     """The largest weighted difference, in values. `cells` are in `work` already, if it has any."""
     size = cells
     if cells == 0:
         size = join_short_gaps(x, n, levels[LANES - 1], work.gaps, work.counts)
     own = 0.0 if cells else 1.0  # A gap between values counts as one, and so does an interval.
-    if work.circular:
-        size = close_turn(work.counts, work.gaps, size, own)
-    added = sweep(work.counts, work.gaps, size, load(levels, 0), work.circular, work.table) + own
+    added = sweep(work, size, own, load(levels, 0)) + own
     return largest(added * load(gains, 0))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._excess_mass.numba.draws import Space
+from modetest_jax._excess_mass.numba.quantiles import DrawBuffers
 from modetest_jax._resampling.streams import (
     FIRST_MULTIPLIER,
     INCREMENT,
@@ -60,7 +60,7 @@ def _minus_log(exponent: Lanes, mantissa: Lanes) -> Lanes:
 
 
 @inner
-def all_uniforms(stream: np.uint64, n: int, space: Space, out: Floats) -> float:
+def all_uniforms(stream: np.uint64, n: int, space: DrawBuffers, out: Floats) -> float:
     """Fill `out[:n]`, and return the factor that makes them uniforms."""
     bits, words = space.bits, space.words
     state = load(_LANE_STEPS, 0) + stream + INCREMENT

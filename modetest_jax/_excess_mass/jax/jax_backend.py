@@ -1,0 +1,112 @@
+"""The back end whose resamples never leave the device."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import jax
+import numpy as np
+
+from modetest_jax._arrays import Array, Floats, Indices, Seeds
+from modetest_jax._cells.cell_grid import CellGrid
+from modetest_jax._excess_mass.draws import draw_rows
+from modetest_jax._excess_mass.forms import CellRows, ValueRows
+from modetest_jax._excess_mass.interface import Backend
+from modetest_jax._excess_mass.jax.binning import bin_rows
+from modetest_jax._excess_mass.jax.search import cell_maximum_rows, excess_mass_rows
+from modetest_jax._excess_mass.sweep import Gaps, differences, grid_excess_mass_rows, scan_chunk
+from modetest_jax._excess_mass.thinning import capacity_for
+from modetest_jax._jax_internals import require_living_jax
+from modetest_jax._resampling.null import Draw
+from modetest_jax._resampling.rows import Rows
+from modetest_jax._resampling.tables import QuantileTable
+from modetest_jax._runtime.chunks import complete, in_chunks
+from modetest_jax._runtime.devices import on_accelerator, working_devices
+from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._runtime.settings import in_float64
+from modetest_jax._samples.batch import Batch
+
+R = TypeVar("R")
+
+_FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
+
+
+@dataclass(frozen=True)
+class JaxBackend(Backend):
+    """Draws and searches chunks of resamples with JAX, on any device."""
+
+    def drawer(self, table: QuantileTable, batch: Batch) -> Draw:
+        # A power of 4 or 16, so that few programs are compiled.
+        bits = 2 if on_accelerator() else 4
+        count = 1 << bits * math.ceil((len(batch.n) - 1).bit_length() / bits)
+
+        def put(field: np.ndarray) -> Array:
+            return jax.device_put(field.take(np.arange(count), axis=0, mode="clip"))
+
+        @functools.cache
+        def tables_on(device: object) -> tuple[QuantileTable, Array]:
+            return QuantileTable(put(table.knots), put(table.cdf)), put(batch.n)
+
+        def draw(tests: Indices, streams: Seeds) -> Array:
+            require_living_jax()
+            with in_float64():
+                tables, n = tables_on(working_devices()[0])
+            return draw_rows(tables, n, tests, streams, width=batch.width)
+
+        return draw
+
+    def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
+        entries = 2 * width if on_accelerator() else width  # A value may take a gap and a cell.
+        return in_chunks(task, lambda part: [part], rows, scan_chunk(entries))
+
+    def bin(self, values: ValueRows, cell_grid: CellGrid, tests: Indices) -> CellRows:
+        return CellRows(*bin_rows(values.x, values.n, take_rows(cell_grid, tests)), values.wraps)
+
+    def maximum_of_values(self, values: ValueRows, k: int, threshold: Floats) -> Floats:
+        static = {"k": k, "wraps": values.wraps, "coarse": False, "capacity": 0}
+        return np.asarray(excess_mass_rows(values.x, values.n, threshold, **static))
+
+    def maximum_of_cells(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
+        rows = cells.widths, cells.counts, threshold
+        return np.asarray(cell_maximum_rows(*rows, k=k, wraps=cells.wraps))
+
+    def differences_of_values(self, values: ValueRows, k: int, levels: Floats) -> Floats:
+        return np.asarray(difference_rows(values.x, values.n, levels, k=k, wraps=values.wraps))
+
+    def differences_of_cells(self, cells: CellRows, k: int, levels: Floats) -> Floats:
+        rows = cells.widths, cells.counts, levels
+        return np.asarray(cell_difference_rows(*rows, k=k, wraps=cells.wraps))
+
+    def grid_excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
+        chunk, wraps = scan_chunk(rows.width), rows.batch.geometry.wraps
+        return in_chunks(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, wraps=wraps)
+
+    def excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
+        """Values get a first look, thinned or in float32. The close calls are redone together."""
+        if rows.batch.has_cells:
+            return super().excess_mass(rows, k, threshold)
+        counts, wraps = threshold * rows.n, rows.batch.geometry.wraps
+
+        def search(part: Indices, coarse: bool = False, capacity: int = 0) -> Floats:
+            chunk = scan_chunk(rows.width, slight=coarse and capacity > 0)
+            static = {"k": k, "wraps": wraps, "coarse": coarse, "capacity": capacity}
+            return in_chunks(excess_mass_rows, rows.fetch(counts), part, chunk, **static)
+
+        coarse = rows.width <= _FLOAT32_LIMIT and not np.isnan(threshold).any()
+        first_look = search(rows.all, coarse, capacity_for(counts - 1, rows.n, rows.width))
+        return complete(first_look, search) / rows.n
+
+
+@batched
+def difference_rows(x: Array, n: Array, levels: Array, *, k: int, wraps: int) -> Array:
+    return 1 + differences(Gaps.between(x, n).closed(wraps), levels, k)
+
+
+@batched
+def cell_difference_rows(
+    widths: Array, counts: Array, levels: Array, *, k: int, wraps: int
+) -> Array:
+    return differences(Gaps(widths, counts).closed(wraps, 0), levels, k)

@@ -1,0 +1,137 @@
+"""Circular samples, unrolled onto the line.
+
+Each is cut at its deepest valley, and faces the way that its own values decide. However the data
+were rotated or reflected, the same row results, and what is fitted on the line is seldom cut
+through. Ties are read as on the line, after a first cut that suits them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modetest_jax._arrays import Floats
+from modetest_jax._cells.cell_grid import NUDGE, cell_of
+from modetest_jax._cells.frequencies import FrequencyTable
+from modetest_jax._cells.spikes import Spikes
+from modetest_jax._geometry import turns
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.blocks import Block
+from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.prepared import Prepared
+
+# Wrapping errs by this share of the largest value. Closer points are one, as 10.1 and 370.1 are,
+# but never if they are over the second share of the period apart.
+_ROUND_OFF, _MOST_ROUND_OFF = 2e-15, 1e-9
+_LONGEST_EDGES = 1 + 1e-6  # Turns.
+
+
+class Unrolled(NamedTuple):
+    """A block of circular samples that have been cut open."""
+
+    block: Block  # Each row lies within one turn, and is multiplied by its direction.
+    direction: Floats
+    turns: Floats  # That each row spanned as it was given.
+
+
+def cut_open(block: Block, period: float) -> Unrolled:
+    values = np.array(to_floats(block.values))
+    out = Unrolled(
+        block._replace(values=values), np.ones(len(values)), np.full(len(values), np.nan)
+    )
+    if block.edges is not None:
+        _check_edges(block.edges, period)
+        return out
+    for at, row in enumerate(values):
+        finite = np.isfinite(row)
+        counts = np.ones(len(row)) if block.counts is None else block.counts[at]
+        if counts[finite].any():
+            out.turns[at] = np.ptp(row[finite & (counts > 0)] / period)
+            row[finite], out.direction[at] = _cut_row(row[finite], counts[finite], period)
+    return out
+
+
+def _check_edges(edges: Floats, period: float) -> None:
+    if edges[-1] - edges[0] > _LONGEST_EDGES * period:
+        raise ValueError(
+            f"edges span {edges[-1] - edges[0]:g}, which is more than period={period:g}; "
+            "add up the bins that coincide."
+        )
+
+
+def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, float]:
+    error = min(_ROUND_OFF * max(np.abs(given).max(), period), _MOST_ROUND_OFF * period)
+    points = turns.wrapped(given, period)
+    points[points > period - error] = 0
+    order = np.argsort(points)
+    is_new = np.diff(points[order], prepend=-np.inf) > error
+    sample = FrequencyTable(points[order], counts[order]).pooled(is_new)
+    points[order] = sample.values[is_new.cumsum() - 1]
+
+    values, counts = sample = sample.keep(sample.counts > 0)
+    first = turns.seam(values, period) if counts.max() > 1 else None
+    if first is None:
+        first = turns.deepest_gap(values, values, counts, period)
+    direction = turns.direction_of(sample, first, period)
+    return direction * np.where(points < values[first], points + period, points), direction
+
+
+def settle(found: Prepared, opened: Unrolled, period: float) -> None:
+    """Close the cells of each row that has ties, and cut and face it again by those."""
+    findings, status = found.findings, found.status
+    found.origin, found.direction = found.x[:, 0].copy(), opened.direction.copy()
+    for row in np.flatnonzero(status.usable).tolist():
+        has_ties = found.n_distinct[row] < findings.n[row] or findings.spike_share[row] > 0
+        if has_ties or row in found.cell_grids:
+            found.origin[row], again = _settle_row(found, row, period)
+            found.direction[row] *= again
+
+    findings.turns[:] = opened.turns
+    findings.spike_value[:] = turns.rounded(opened.direction * findings.spike_value, period)
+    status.spike_values[:] = turns.rounded(opened.direction[:, None] * status.spike_values, period)
+    status.hidden[:] = turns.rounded(opened.direction[:, None] * status.hidden, period)
+    for row, peaks in found.peaks.items():
+        found.peaks[row] = turns.rounded(opened.direction[row] * peaks, period)
+    status.normalised[:] = status.in_normalised[:] = False  # Angles are no counts.
+
+
+def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]:
+    values = found.values(row)
+    counts = found.counts.get(row, np.ones(len(values)))
+    cell_grid = found.cell_grids.get(row)
+    if cell_grid is None:
+        cells = FrequencyTable(values, counts)
+        lows = highs = values
+    else:
+        cell_grid = turns.closed(cell_grid, values, period)
+        values = turns.wrapped(values, period, cell_grid.starts[0])
+        order = np.argsort(values, kind="stable")
+        cells = FrequencyTable(values[order], counts[order]).binned(cell_grid)
+        lows, widths = cell_of(cell_grid, cells.values)
+        highs = lows + widths
+        # A value on an edge must stay in its cell when it is mirrored.
+        own_lows, own_widths = cell_of(cell_grid, values)
+        values = np.clip(values, own_lows + NUDGE * own_widths, own_lows + (1 - NUDGE) * own_widths)
+        if row in found.counts:
+            values, counts = cells
+
+    first = turns.deepest_gap(lows, highs, cells.counts, period)
+    direction = turns.direction_of(cells, first, period)
+    origin = lows[first] if direction > 0 else -highs[first - 1]
+
+    values = turns.wrapped(direction * values, period, origin)
+    order = np.argsort(values, kind="stable")
+    if row in found.counts:
+        found.counts[row] = counts[order]
+    if row in found.spikes:
+        found.spikes[row] = _beside(found.spikes[row], direction, values, period)
+    if cell_grid is not None:
+        found.cell_grids[row] = turns.turned(cell_grid, direction, origin, period)
+    found.replace_values(row, values[order])
+    return origin, direction
+
+
+def _beside(spikes: Spikes, direction: float, values: Floats, period: float) -> Spikes:
+    """A spike in the gap that was cut goes to the nearer end of the other `values`."""
+    middle_of_gap = (values.max() - period + values.min()) / 2
+    moved = turns.wrapped(direction * spikes.values, period, middle_of_gap)
+    return take_rows(spikes._replace(values=moved), np.argsort(moved))
