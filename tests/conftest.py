@@ -17,7 +17,7 @@ settings.load_profile("quick")
 def own_costs(request, monkeypatch):
     """Each test pays a fixed price for compiling, so none depends on those that ran before it."""
     monkeypatch.setattr(costs, "_spent", defaultdict(float))
-    monkeypatch.setattr(costs, "_LOADING", 1.5)
+    monkeypatch.setattr(costs, "_LOADING", 0.4)
     monkeypatch.setattr(costs, "_TRIFLE", 0.3)
     monkeypatch.setattr(costs, "_IMPORTING", 0)
     monkeypatch.setattr(costs, "_COMPILING", {"jax": 0, "numba": 0})

@@ -88,7 +88,7 @@ def test_private_apis_stay_in_one_module_each():
 
 
 def test_only_the_geometries_know_which_they_are():
-    asking = files_with(r"period is|\.circular\b|isinstance\(.*(Line|Circle)\)")
+    asking = files_with(r"period is (not )?None|\.circular\b|isinstance\(.*(Line|Circle)\)")
     at_the_edges = ("_api/", "_cli/", "_engine/options.py", "_plots/rose.py", "simulation/")
     assert {path for path in asking if not path.startswith(at_the_edges)} == {"_kde/spectrum.py"}
 

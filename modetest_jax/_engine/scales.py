@@ -81,7 +81,6 @@ def more_on_log_scale(
 
 
 def _is_very_skewed(found: Prepared, row: int) -> bool:
-    values = found.values(row)
-    sample = FrequencyTable(values, found.counts.get(row, np.ones(len(values))))
+    sample = FrequencyTable(found.values(row), found.weights(row))
     low, median, high = sample.quantiles([0.05, 0.5, 0.95])
     return bool(high - median > _VERY_SKEWED * (median - low + found.findings.resolution[row]))

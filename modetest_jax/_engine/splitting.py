@@ -229,7 +229,7 @@ def _spare_valleys(found: Prepared, basins: list[Basin]) -> list[tuple[Valley, l
 
 
 def _total(found: Prepared, row: int) -> float:
-    return Basin(row, 0, int(found.entries[row]), 0).size(found)
+    return float(found.weights(row).sum())
 
 
 def _in_spikes(found: Prepared, row: int) -> float:

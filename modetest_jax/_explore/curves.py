@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from modetest_jax._arguments import Data, NanPolicy
 from modetest_jax._arrays import Array, Floats
 from modetest_jax._engine.options import Options, public
-from modetest_jax._excess_mass.sweep import levels_from_peak
+from modetest_jax._excess_mass.sweep import Gaps, levels_from_peak, sweep
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import PAIRS_A_VALUE
 from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.kernels import batched
-from modetest_jax._runtime.namespace import lax, on_numpy, xp
+from modetest_jax._runtime.namespace import on_numpy, xp
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,17 +81,6 @@ def excess_mass_curves(
 @batched
 def excess_mass_by_level(x: Array, counts: Array, levels: Array, *, depth: int) -> Array:
     """(depth, levels): the excess mass of 1 to `depth` intervals. It and `levels` are in counts."""
-
-    def take_point(
-        state: tuple[Array, Array], item: tuple[Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
-        opened, best = state
-        count, gap = item
-        one_fewer = xp.concatenate([xp.zeros_like(best[:1]), best[:-1]])
-        opened = count + xp.maximum(opened - levels * gap, one_fewer)
-        return (opened, xp.maximum(best, opened)), None
-
-    zeros = xp.zeros((depth, len(levels)))
-    items = counts, xp.diff(x, prepend=x[:1])
-    (_, best), _ = lax.scan(take_point, (zeros, zeros), items)
-    return best
+    lengths = xp.stack([xp.diff(x, prepend=x[:1]), xp.zeros_like(x)], axis=1).ravel()
+    masses = xp.stack([xp.zeros_like(x), counts], axis=1).ravel()  # Each value is a point mass.
+    return xp.stack([best.gain for best in sweep(Gaps(lengths, masses), levels, depth, 0)])

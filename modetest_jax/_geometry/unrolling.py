@@ -95,8 +95,7 @@ def settle(found: Prepared, opened: Unrolled, period: float) -> None:
 
 
 def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]:
-    values = found.values(row)
-    counts = found.counts.get(row, np.ones(len(values)))
+    values, counts = found.values(row), found.weights(row)
     cell_grid = found.cell_grids.get(row)
     if cell_grid is None:
         cells = FrequencyTable(values, counts)

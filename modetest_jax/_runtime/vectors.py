@@ -15,6 +15,7 @@ from numba import extending, types
 from modetest_jax._runtime.devices import LANES
 
 _LANE = ir.IntType(32)
+_SHIFTS = [1 << power for power in range(LANES.bit_length() - 1)]
 _FLOAT_STEPS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _INTEGER_STEPS = {"add": "add", "sub": "sub", "mul": "mul", "lshift": "shl"}
 _INTEGER_STEPS |= {"and_": "and_", "or_": "or_", "xor": "xor"}
@@ -61,14 +62,18 @@ def _shuffle(
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_LANE, LANES), lanes))
 
 
+def _repeated(builder: ir.IRBuilder, vector: ir.Type, scalar: ir.Value) -> ir.Value:
+    blank = ir.Constant(vector, None)
+    return _shuffle(builder, builder.insert_element(blank, scalar, _LANE(0)), blank, [0] * LANES)
+
+
 def _as_vector(
     context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, wanted: Vector
 ) -> ir.Value:
     if isinstance(given, Vector):
         return value
-    blank = ir.Constant(context.get_value_type(wanted), None)
     scalar = context.cast(builder, value, given, wanted.dtype)
-    return _shuffle(builder, builder.insert_element(blank, scalar, _LANE(0)), blank, [0] * LANES)
+    return _repeated(builder, context.get_value_type(wanted), scalar)
 
 
 def _vector_among(*operands: types.Type) -> Vector | None:
@@ -127,147 +132,111 @@ def _address(
 @_intrinsic
 def load(_: Context, array: types.Array, index: types.Integer) -> Definition:
     """`array.flat[index : index + LANES]` of a C-contiguous array, unchecked."""
+    return Vector(array.dtype)(array, types.intp), _load
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.load(_address(context, builder, array, *values), align=1)
 
-    return Vector(array.dtype)(array, types.intp), emit
+def _load(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> ir.Value:
+    return builder.load(_address(context, builder, call.args[0], *values), align=1)
 
 
 @_intrinsic
 def store(_: Context, array: types.Array, index: types.Integer, vector: Vector) -> Definition:
     """The reverse of `load`."""
+    return types.void(array, types.intp, Vector(array.dtype)), _store
 
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        target, at, lanes = values
-        builder.store(lanes, _address(context, builder, array, target, at), align=1)
-        return context.get_dummy_value()
 
-    return types.void(array, types.intp, Vector(array.dtype)), emit
+def _store(
+    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
+) -> ir.Value:
+    target, at, lanes = values
+    builder.store(lanes, _address(context, builder, call.args[0], target, at), align=1)
+    return context.get_dummy_value()
+
+
+def _defined(call: Signature, write: Callable[..., ir.Value]) -> Definition:
+    """From `write(builder, type of the result, *operands)`, for a step that needs no more."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        return write(builder, context.get_value_type(call.return_type), *values)
+
+    return call, emit
 
 
 @_intrinsic
 def full(_: Context, scalar: types.Number) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return _as_vector(context, builder, values[0], scalar, call.return_type)
-
-    return Vector(scalar)(scalar), emit
+    return _defined(Vector(scalar)(scalar), _repeated)
 
 
 @_intrinsic
 def where(_: Context, mask: Vector, chosen: Vector, other: Vector) -> Definition:
-    return chosen(mask, chosen, chosen), lambda _, builder, __, values: builder.select(*values)
+    return _defined(chosen(mask, chosen, chosen), lambda b, _, *values: b.select(*values))
 
 
-def _extreme(vector: Vector, comparison: str) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.select(builder.fcmp_ordered(comparison, *values), *values)
-
-    return vector(vector, vector), emit
+def _extreme(builder: ir.IRBuilder, comparison: str, first: ir.Value, second: ir.Value) -> ir.Value:
+    return builder.select(builder.fcmp_ordered(comparison, first, second), first, second)
 
 
 @_intrinsic
 def larger(_: Context, first: Vector, second: Vector) -> Definition:
     """Where either is NaN, the second."""
-    return _extreme(first, ">")
+    return _defined(first(first, first), lambda b, _, *pair: _extreme(b, ">", *pair))
 
 
 @_intrinsic
 def smaller(_: Context, first: Vector, second: Vector) -> Definition:
     """Where either is NaN, the second."""
-    return _extreme(first, "<")
+    return _defined(first(first, first), lambda b, _, *pair: _extreme(b, "<", *pair))
 
 
 @_intrinsic
 def as_float(_: Context, vector: Vector, dtype: types.NumberClass) -> Definition:
     """Convert signed integers, or floats of the other precision."""
-
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        convert = builder.sitofp
-        if isinstance(vector.dtype, types.Float):
-            convert = builder.fpext if vector.dtype == types.float32 else builder.fptrunc
-        return convert(values[0], context.get_value_type(call.return_type))
-
-    return Vector(dtype.instance_type)(vector, dtype), emit
+    step = {types.float32: "fpext", types.float64: "fptrunc"}.get(vector.dtype, "sitofp")
+    call = Vector(dtype.instance_type)(vector, dtype)
+    return _defined(call, lambda b, result, lanes, _: getattr(b, step)(lanes, result))
 
 
 @_intrinsic
 def view(_: Context, vector: Vector, dtype: types.NumberClass) -> Definition:
     """The same bits as another type of the same size."""
-
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.bitcast(values[0], context.get_value_type(call.return_type))
-
-    return Vector(dtype.instance_type)(vector, dtype), emit
+    call = Vector(dtype.instance_type)(vector, dtype)
+    return _defined(call, lambda b, result, lanes, _: b.bitcast(lanes, result))
 
 
 @_intrinsic
 def cumsum(_: Context, vector: Vector) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        total, zero = values[0], ir.Constant(values[0].type, None)
-        for shift in (1 << power for power in range(LANES.bit_length() - 1)):
+    def write(builder: ir.IRBuilder, result: ir.Type, total: ir.Value) -> ir.Value:
+        for shift in _SHIFTS:
             lanes = [LANES + lane - shift for lane in range(LANES)]
-            total = builder.fadd(total, _shuffle(builder, zero, total, lanes))
+            total = builder.fadd(total, _shuffle(builder, ir.Constant(result, None), total, lanes))
         return total
 
-    return vector(vector), emit
+    return _defined(vector(vector), write)
 
 
 @_intrinsic
 def largest(_: Context, vector: Vector) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        most = values[0]
-        for shift in (1 << power for power in range(LANES.bit_length() - 1)):
+    def write(builder: ir.IRBuilder, _: ir.Type, most: ir.Value) -> ir.Value:
+        for shift in _SHIFTS:
             other = _shuffle(builder, most, most, [lane ^ shift for lane in range(LANES)])
-            most = builder.select(builder.fcmp_ordered(">", most, other), most, other)
+            most = _extreme(builder, ">", most, other)
         return builder.extract_element(most, _LANE(0))
 
-    return vector.dtype(vector), emit
+    return _defined(vector.dtype(vector), write)
 
 
 @_intrinsic
 def last(_: Context, vector: Vector) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.extract_element(values[0], _LANE(LANES - 1))
-
-    return vector.dtype(vector), emit
+    return _defined(vector.dtype(vector), lambda b, _, v: b.extract_element(v, _LANE(LANES - 1)))
 
 
 @_intrinsic
 def as_bits(_: Context, mask: Vector) -> Definition:
     """A mask as an integer, with the first lane in its lowest bit."""
-
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
-
-    return types.int64(mask), emit
+    bits = ir.IntType(LANES)
+    return _defined(types.int64(mask), lambda b, result, v: b.zext(b.bitcast(v, bits), result))
 
 
 @_intrinsic
 def lowest_bit(_: Context, bits: types.Integer) -> Definition:
-    def emit(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        return builder.cttz(values[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), emit
+    return _defined(types.int64(types.int64), lambda b, _, word: b.cttz(word, ir.IntType(1)(0)))

@@ -90,6 +90,10 @@ class Prepared:
     def values(self, row: int) -> Floats:
         return self.x[row, : self.entries[row]]
 
+    def weights(self, row: int) -> Floats:
+        """How many values each of the row's entries stands for."""
+        return self.counts[row] if row in self.counts else np.broadcast_to(1.0, self.entries[row])
+
     def replace_values(self, row: int, values: Floats) -> None:
         missing = len(values) - self.x.shape[1]
         if missing > 0:
@@ -114,8 +118,7 @@ class Prepared:
         return hidden
 
     def shown(self) -> PlottedSample:
-        values = self.values(0)
-        counts = self.counts.get(0, np.ones(len(values)))
+        values, counts = self.values(0), self.weights(0)
         if 0 in self.spikes:
             at = np.searchsorted(values, self.spikes[0].values)
             values = np.insert(values, at, self.spikes[0].values)

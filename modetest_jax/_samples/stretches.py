@@ -36,15 +36,16 @@ class Basin(NamedTuple):
     def values(self, found: Prepared) -> Floats:
         return found.x[self.row, self.start : self.stop]
 
+    def weights(self, found: Prepared) -> Floats:
+        return found.weights(self.row)[self.start : self.stop]
+
     def size(self, found: Prepared) -> float:
         """The number of values, which in a histogram is more than that of entries."""
-        counts = found.counts.get(self.row)
-        return self.stop - self.start if counts is None else counts[self.start : self.stop].sum()
+        return float(self.weights(found).sum())
 
     def without_strays(self, found: Prepared, fewest: int) -> "Basin":
         """Less any group of under `fewest` values that lies far beyond either end."""
-        values, counts = self.values(found), found.counts.get(self.row)
-        counts = np.ones(len(values)) if counts is None else counts[self.start : self.stop]
+        values, counts = self.values(found), self.weights(found)
         cell = float(found.findings.resolution[self.row])
         below = _strays(values, counts, fewest, cell)
         above = _strays(values[below:][::-1], counts[below:][::-1], fewest, cell)
@@ -82,6 +83,6 @@ def basin_batches(
             if basin.row in found.cell_grids:
                 part.cell_grids[at] = found.cell_grids[basin.row]
             if basin.row in found.counts:
-                part.counts[at] = found.counts[basin.row][basin.start : basin.stop]
+                part.counts[at] = basin.weights(found)
         for members, batch in part.batches():
             yield chosen[members], batch

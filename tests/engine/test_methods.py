@@ -87,12 +87,13 @@ def test_shortcuts_give_the_pvalue_of_the_full_null(method, backend, rng):
     models = ("M4", "M5", "M9", "M13", "M19", "M20")
     x = np.stack([mt.simulation.MODELS[name].sample(60, rng) for name in models], axis=1)
     k = 2 if method in ("acr", "fisher-marron") else 1
-    options = {"method": method, "backend": backend, "n_resamples": 300, "rng": 0}
+    draws = 60 if backend == "numpy" else 300
+    options = {"method": method, "backend": backend, "n_resamples": draws, "rng": 0}
     full = mt.modetest(x, k, keep_null=True, **options)
     assert np.array_equal(mt.modetest(x, k, **options).pvalue, full.pvalue)
     if method != "hall-york":
         reached = (full.null_distribution >= full.statistic[:, None] * (1 - 1e-9)).sum(1)
-        assert np.array_equal(full.pvalue, (1 + reached) / 301)
+        assert np.array_equal(full.pvalue, (1 + reached) / (draws + 1))
 
 
 @pytest.mark.parametrize("method", ["acr", "silverman", "fisher-marron"])

@@ -3,6 +3,7 @@ import os
 import signal
 import threading
 import time
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -12,6 +13,9 @@ from distributed import Client, LocalCluster
 
 import modetest_jax as mt
 from modetest_jax._engine import gathering
+
+# One back end, since each process would choose its own and the last digits would differ.
+screen = partial(mt.screen, backend="numpy", rng=0)
 
 ON_DEVICES = """
 import json, jax, numpy as np
@@ -62,10 +66,10 @@ def test_a_cluster_survives_a_killed_worker(client, rng, monkeypatch):
 
     killer = threading.Thread(target=kill_a_busy_worker)
     killer.start()
-    result = mt.screen(x, rng=0, client=client)
+    result = screen(x, client=client)
     killer.join()
     assert killed
-    assert result.to_frame().equals(mt.screen(x, rng=0).to_frame())
+    assert result.to_frame().equals(screen(x).to_frame())
 
 
 def test_a_dask_array_is_read_on_the_workers(client, rng):
@@ -76,7 +80,7 @@ def test_a_dask_array_is_read_on_the_workers(client, rng):
         return block
 
     lazy = da.from_array(x, chunks=(50, 8)).map_blocks(away_from_the_client, meta=x[:0, :0])
-    assert mt.screen(lazy, rng=0, client=client).to_frame().equals(mt.screen(x, rng=0).to_frame())
+    assert screen(lazy, client=client).to_frame().equals(screen(x).to_frame())
 
 
 def test_a_study_runs_on_a_cluster(client):

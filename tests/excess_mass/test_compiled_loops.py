@@ -86,8 +86,8 @@ def assert_sides_are_right(tests, count, rng):
 def test_kuipers_distance_puts_no_resample_on_the_wrong_side(n, k, rng):
     for x in rng.uniform(size=n), rng.standard_cauchy(n), lumpy(rng, n):
         assert_sides_are_right(null_tests(x, k), 200, rng)
-    ruler = {"starts": np.array([[0.003]]), "units": np.array([[0.01]])}
-    assert_sides_are_right(null_tests(rng.uniform(size=n), k, **ruler), 200, rng)
+    cell_grid = {"starts": np.array([[0.003]]), "units": np.array([[0.01]])}
+    assert_sides_are_right(null_tests(rng.uniform(size=n), k, **cell_grid), 200, rng)
 
 
 @pytest.mark.parametrize("k", [1, 3])
@@ -124,8 +124,10 @@ def test_thinned_cells_keep_the_brute_force_value_and_its_side(k, circular, rng)
         widths = np.append(np.ones(cells), [] if circular else 1e13)
         expected = oracles.circular_cell_excess_mass(padded, widths, k)
         at = np.append(np.nan, expected + np.array([-1e-9, 1e-9]))
-        ruler = {"starts": np.zeros((3, 1)), "units": np.full((3, 1), unit)}
-        tests = scoring.Tests(np.full(3, n), k, np.tile(x, (3, 1)), wraps=int(circular), **ruler)
+        cell_grid = {"starts": np.zeros((3, 1)), "units": np.full((3, 1), unit)}
+        tests = scoring.Tests(
+            np.full(3, n), k, np.tile(x, (3, 1)), wraps=int(circular), **cell_grid
+        )
         exact, under, over = scoring.scores(tests, np.arange(3), at)
         assert exact == pytest.approx(expected, abs=1e-10)
         assert under >= at[1] and over < at[2]

@@ -315,14 +315,14 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
     x[::5, 100:] = np.nan
     ordered = np.sort(x)
     plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
-    assert 0.5 < plain.is_plain.mean() < 0.9
-    for row in np.flatnonzero(plain.is_plain):
+    assert 0.5 < plain.is_simple.mean() < 0.9
+    for row in np.flatnonzero(plain.is_simple):
         cells, spikes = read_ties(FrequencyTable.of(ordered[row][~np.isnan(ordered[row])]), None)
         assert len(spikes.values) == 0
-        np.testing.assert_allclose(cells.ruler.units, plain.step[row])
-        assert (cells.ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(
-            0.5
-        )
+        np.testing.assert_allclose(cells.cell_grid.units, plain.step[row])
+        assert (cells.cell_grid.starts - plain.commonest[row]) / plain.step[
+            row
+        ] % 1 == pytest.approx(0.5)
 
 
 LUMPY = {
@@ -341,8 +341,8 @@ def test_lumps_by_chance_are_told_from_real_ones_in_a_batch(kind, rng):
     x[::5] = LUMPY[kind](rng, z[::5])
     ordered = np.sort(x)
     plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
-    assert np.delete(plain.is_plain, np.s_[::5]).mean() > 0.9
-    for row in np.flatnonzero(plain.is_plain):
-        ruler = read_ties(FrequencyTable.of(ordered[row]), None).cells.ruler
-        np.testing.assert_allclose(ruler.units, plain.step[row])
-        assert (ruler.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(0.5)
+    assert np.delete(plain.is_simple, np.s_[::5]).mean() > 0.9
+    for row in np.flatnonzero(plain.is_simple):
+        grid = read_ties(FrequencyTable.of(ordered[row]), None).cells.cell_grid
+        np.testing.assert_allclose(grid.units, plain.step[row])
+        assert (grid.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(0.5)

@@ -55,6 +55,11 @@ def read(samples):
     return mt.modetest(samples, n_resamples=1, rng=0)
 
 
+@pytest.fixture(scope="module")
+def plain():
+    return read(TIED)
+
+
 def test_three_distinct_values_get_an_answer():
     assert np.isfinite(read(TIED).pvalue).all()
 
@@ -80,8 +85,8 @@ def test_rounding_is_claimed_only_for_values_on_the_step():
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1234.5, 1), (0, 0.0731), (0, -1), (3, -2.54)])
-def test_units_and_direction_change_nothing(shift, scale):
-    plain, moved = read(TIED), read([shift + scale * x for x in TIED])
+def test_units_and_direction_change_nothing(shift, scale, plain):
+    moved = read([shift + scale * x for x in TIED])
     assert plain.cells.tolist() == moved.cells.tolist()
     np.testing.assert_allclose(moved.resolution, abs(scale) * plain.resolution, rtol=1e-6)
     np.testing.assert_allclose(moved.statistic, plain.statistic, rtol=1e-6, atol=1e-9)

@@ -99,14 +99,15 @@ def score_rows(
     x = padded[MARGIN:]
     drawn, by_cells, weighted = len(streams) > 0, len(tests.starts) > 0, len(tests.levels) > 0
     may_stride = drawn and not (by_cells or weighted)
-    guided, edges = False, 0
+    edges = 0
     for i in range(len(which)):
         test = which[i]
         n, values = tests.n[test], tests.values[test]
         wanted = threshold[i] * n  # In values.
         if drawn and (i == 0 or test != which[i - 1]):
             edges = _few_edges(tests, test, space)
-            guided = edges == 0 and take_table(values, tests.cdf[test], n, space)
+            if edges == 0:
+                take_table(values, tests.cdf[test], space)
         unit = tests.units[test, 0] if by_cells and tests.units.shape[1] == 1 else 0.0
         stride = _first_stride(n, wanted) if may_stride else 1
         while True:
@@ -131,7 +132,7 @@ def score_rows(
                 )
             else:
                 if drawn:
-                    to_quantiles(x, size, scale, values, tests.cdf[test], guided, space)
+                    to_quantiles(x, size, scale, values, tests.cdf[test], space)
                 for j in range(size, size + MARGIN, LANES):
                     store(x, j, full(np.nan))
                 if unit > 0:

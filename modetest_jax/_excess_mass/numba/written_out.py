@@ -49,13 +49,12 @@ def draw_resamples(
     x: Floats,
     out: Floats,
 ) -> None:
-    guided = False
     for i in range(len(tests)):
         test, size, row = tests[i], n[tests[i]], out[i]
         if i == 0 or test != tests[i - 1]:
-            guided = take_table(knots[test], cdf[test], size, space)
+            take_table(knots[test], cdf[test], space)
         scale = all_uniforms(streams[i], size, space, x)
-        to_quantiles(x, size, scale, knots[test], cdf[test], guided, space)
+        to_quantiles(x, size, scale, knots[test], cdf[test], space)
         for j in range(size):
             row[j] = x[j]
         for j in range(size, len(row)):
