@@ -149,7 +149,7 @@ def peers():
             {"ours_s": ours, "theirs_s": theirs, "ratio": ratio},
         )
         pair = (
-            partial(mt.modetest, x, method="SI", n_resamples=49, **COMPILED),
+            partial(mt.modetest, x, method="SI", n_resamples=49, rng=0, **COMPILED),
             partial(critband.silverman_test, x, n_resamples=49),
         )
         _, ours, theirs, ratio = against(*pair, 1)

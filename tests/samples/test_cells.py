@@ -319,10 +319,9 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
     for row in np.flatnonzero(plain.is_simple):
         cells, spikes = read_ties(FrequencyTable.of(ordered[row][~np.isnan(ordered[row])]), None)
         assert len(spikes.values) == 0
-        np.testing.assert_allclose(cells.cell_grid.units, plain.step[row])
-        assert (cells.cell_grid.starts - plain.commonest[row]) / plain.step[
-            row
-        ] % 1 == pytest.approx(0.5)
+        grid = cells.cell_grid
+        np.testing.assert_allclose(grid.units, plain.step[row])
+        assert (grid.starts - plain.commonest[row]) / plain.step[row] % 1 == pytest.approx(0.5)
 
 
 LUMPY = {
