@@ -1,5 +1,7 @@
 """`find_modes`: how many modes there are, and where, by splitting."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 
 from numpy.typing import ArrayLike

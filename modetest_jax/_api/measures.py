@@ -1,5 +1,7 @@
 """The statistics on their own: excess mass, dip, critical bandwidth and mode counts."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple, overload

@@ -1,5 +1,7 @@
 """`null_density`: the distribution that a test would resample from."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 

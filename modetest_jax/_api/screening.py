@@ -1,5 +1,7 @@
 """`screen`: many tests at once, with control of the false discovery rate."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -51,7 +53,7 @@ def screen(
     axis: int | None = 0,
     rng: Rng = None,
     progress: Progress = "auto",
-    client: "Client | None" = None,
+    client: Client | None = None,
     method: str = "acr",
     support: Support = None,
     calibration: str | Calibration | None = None,
@@ -67,7 +69,6 @@ def screen(
     period: float | None = None,
 ) -> ScreenResult:
     """Find the samples that have more than `k` modes, at a false discovery rate of `fdr`.
-
 
     Args:
         fdr: The false discovery rate.

@@ -1,5 +1,7 @@
 """`select_modes` and `locate_modes`: how many modes there are, and where."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 

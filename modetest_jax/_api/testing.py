@@ -1,5 +1,7 @@
 """`modetest`: is there evidence for more than k modes?"""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 
 from numpy.typing import ArrayLike

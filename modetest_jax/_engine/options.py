@@ -275,8 +275,9 @@ def _with_options(doc: str, names: list[str]) -> str:
     own, *end = re.split(r"(?=\n\n[A-Z]\w+:\n)", rest or start)
     if not rest:
         start, own = own, ""
-    shared = {option.name: option.metadata["text"] for option in fields(Options)}
-    missing = [name for name in names if name in shared and not re.search(rf"\n {{4}}{name}:", own)]
     wrap = partial(textwrap.fill, width=92, initial_indent=" " * 4, subsequent_indent=" " * 8)
-    added = "".join("\n" + wrap(f"{name}: {shared[name]}") for name in missing)
-    return f"{start}\n\nArgs:{own}{added}" + "".join(end)
+    entries = {o.name: wrap(f"{o.name}: {o.metadata['text']}") for o in fields(Options)}
+    for entry in re.split(r"\n(?= {4}\w)", own)[1:]:
+        entries[re.split(r"[,:]", entry)[0].strip()] = entry
+    listed = "".join("\n" + entries[name] for name in names if name in entries)
+    return f"{start}\n\nArgs:{listed}" + "".join(end)

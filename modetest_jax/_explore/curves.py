@@ -1,5 +1,7 @@
 """The excess mass of 1, 2, ... intervals against the level."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -44,7 +46,7 @@ class ExcessMassCurves:
     def __repr__(self) -> str:
         return f"Excess mass of 1 to {len(self.curves)} intervals at {len(self.levels)} levels"
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         from modetest_jax._plots.maps import plot_curves
 
         return plot_curves(ax, self.levels, self.curves)

@@ -1,5 +1,7 @@
 """SiZer (Chaudhuri and Marron, 1999): where the smoothed density clearly rises or falls."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -54,7 +56,7 @@ class SiZer:
     alpha: float
     scale: str
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         from modetest_jax._plots.maps import plot_sizer
 
         title = f"SiZer, {self.rule} rule, α = {self.alpha:g}"

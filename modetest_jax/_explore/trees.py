@@ -1,5 +1,7 @@
 """The mode tree (Minnotte and Scott, 1993) and the mode forest (Minnotte et al., 1998)."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -62,7 +64,7 @@ class ModeTree:
             f"Mode tree with {len(self.branches)} branches, for bandwidths {low:.4g} to {high:.4g}"
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         from modetest_jax._plots.maps import plot_tree
 
         branches = [(each.bandwidths, each.locations, each.parent) for each in self.branches]
@@ -84,7 +86,7 @@ class ModeForest:
     n_resamples: int
     scale: str
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         from modetest_jax._plots.maps import plot_forest
 
         title = f"Mode forest, {self.n_resamples:,} resamples"

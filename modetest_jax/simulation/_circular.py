@@ -1,5 +1,7 @@
 """Models on the circle, in radians."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Mixture models, and the 26 of Ameijeiras-Alonso et al. (2019)."""
 
+from __future__ import annotations
+
 import csv
 import functools
 import math

@@ -1,5 +1,7 @@
 """`rejection_rates`: run every cell of models × n × methods."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -164,7 +166,7 @@ def rejection_rates(
     n_resamples: int = 500,
     rng: Rng = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: Progress = "auto",
     **options: object,
 ) -> RejectionRates:
@@ -239,7 +241,7 @@ def rejection_rates(
 
 
 def _run(
-    cells: list[_Cell], store: Checkpoint | None, client: "Client | None", progress: Progress
+    cells: list[_Cell], store: Checkpoint | None, client: Client | None, progress: Progress
 ) -> list[Floats]:
     results = {}
     for number, cell in enumerate(cells):
@@ -248,7 +250,7 @@ def _run(
             results[number] = stored
     missing = [number for number in range(len(cells)) if number not in results]
 
-    def submit(number: int) -> "Future[Floats]":
+    def submit(number: int) -> Future[Floats]:
         assert client is not None
         return client.submit(_Cell.pvalues, cells[number], pure=False)
 

@@ -59,6 +59,7 @@ def test_help_describes_every_shared_option_once(name):
     if inspect.isfunction(function) and name != "read_fcs":
         for option in set(inspect.signature(function).parameters) & set(vars(Options())):
             assert function.__doc__.count(f"\n    {option}: ") == 1, option
+        assert "_typing" not in str(inspect.signature(function))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The results of `locate_modes` and `select_modes`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -62,7 +64,7 @@ class Modes(Result):
         """For each mode of one sample."""
         return np.asarray(np.isclose(self.modes[:, None], self._spikes, 1e-12, atol=0).any(1))
 
-    def _drawing(self, with_hidden_peaks: bool = False) -> "Drawing":
+    def _drawing(self, with_hidden_peaks: bool = False) -> Drawing:
         from modetest_jax._plots.mode_plots import Drawing
 
         if not self._single:
@@ -124,7 +126,7 @@ class ModeLocations(Modes):
             return "\n".join(self._places())
         return "\n".join([*self._places(), f"Critical bandwidth: {self.bandwidth:.4g}"])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density with its modes and antimodes; for circular data, on polar axes."""
         from modetest_jax._plots.mode_plots import plot_modes
 
