@@ -75,7 +75,8 @@ for what, models, k, replications in STUDIES:
         print(*rows[-1], sep=" | ", flush=True)
 
 x = np.random.default_rng(0).normal(size=1000)
-cost = against(partial(mt.modetest, x, method="adaptive"), partial(mt.modetest, x), 9)[-1]
+acr = partial(mt.modetest, x, backend="numba")
+cost = against(partial(acr, method="adaptive"), acr, 9)[-1]
 print(f"Cost over ACR's at n = 1,000 and B = 999: {cost:.1f}")
 columns = ["what", "model", "k", "n", "acr", "adaptive", "paired_se"]
 save(

@@ -22,6 +22,11 @@ class Table:
         self._rows = rows
         self._columns = list(rows[0] if rows else columns)
 
+    def __setstate__(self, state: dict[str, list[Row]]) -> None:
+        """Early pickles have the rows alone."""
+        Table.__init__(self, state["_rows"])
+        vars(self).update(state)
+
     @property
     def columns(self) -> list[str]:
         return list(self._columns)

@@ -107,8 +107,10 @@ def test_every_module_and_class_has_its_own_name_and_a_first_sentence():
 
 def test_any_stays_at_the_edges():
     assert files_with(r"\bAny\b") == {
+        "_api/pickles.py",
         "_api/reporting.py",
         "_runtime/vectors.py",
+        "simulation/_rates.py",
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
+from modetest_jax._api.pickles import Retired, Versioned
 from modetest_jax._arguments import Data, NanPolicy, Rng, Support
 from modetest_jax._arrays import Floats
 from modetest_jax._engine.options import Options, public
@@ -21,9 +22,11 @@ from modetest_jax._samples.status import Problem
 from modetest_jax.calibrations._base import Calibration
 from modetest_jax.calibrations._table import find_calibration
 
+_g = Retired  # Named by the first release's pickles.
+
 
 @dataclass(frozen=True, eq=False)
-class NullDensity:
+class NullDensity(Versioned):
     """A fitted calibration. `turning_points` to `integral` are g's on the line, or else None.
 
     Attributes:

@@ -3,6 +3,8 @@
 Pass one as `calibration=`. `Density`, `Quantile` and `Sampler` wrap your own.
 """
 
+import sys as _sys
+
 from modetest_jax.calibrations._acr import ACR
 from modetest_jax.calibrations._cheng_hall import ChengHall
 from modetest_jax.calibrations._custom import Density, Quantile, Sampler
@@ -22,3 +24,5 @@ __all__ = [
     "TautString",
     "Uniform",
 ]
+
+_sys.modules[f"{__name__}._builtin"] = _sys.modules[__name__]  # As early pickles name it.

@@ -1,5 +1,7 @@
 """Simulation studies: the level and power of any test on any model."""
 
+import sys as _sys
+
 from modetest_jax._tidy import Table
 from modetest_jax.simulation._circular import CIRCULAR_MODELS, CircularMixture
 from modetest_jax.simulation._hard_shapes import HARD_SHAPES
@@ -19,3 +21,5 @@ __all__ = [
     "Table",
     "rejection_rates",
 ]
+
+_sys.modules[f"{__name__}._table"] = _sys.modules[__name__]  # As early pickles name it.

@@ -1,7 +1,7 @@
 """The table of rejection rates that a study returns."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,19 +42,23 @@ class RejectionRates(Table):
     """
 
     def __init__(
-        self, pvalues: dict[Key, Floats], alphas: list[float], older: Sequence[Key] = ()
+        self, pvalues: dict[Key, Floats], levels: list[float], older: Sequence[Key] = ()
     ) -> None:
         self._pvalues = {Key._make(key): values for key, values in pvalues.items()}
-        self._alphas = alphas
+        self._levels = levels
         self.older = [tuple(key) for key in older]
         rows = []
         for key, values in self._pvalues.items():
             valid = values[~np.isnan(values)]
-            for alpha in alphas:
+            for alpha in levels:
                 rate, se = _mean_and_error(valid <= alpha)
                 figures = {"alpha": alpha, "rate": rate, "se": se, "replications": len(valid)}
                 rows.append(key._asdict() | figures)
         super().__init__(rows)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Early pickles have plain tuples for keys."""
+        RejectionRates.__init__(self, state["_pvalues"], state["_levels"], state.get("older", ()))
 
     def __repr__(self) -> str:
         if not self.older:
@@ -72,7 +76,7 @@ class RejectionRates(Table):
                 continue
             base = self._pvalues[key._replace(method=baseline)]
             both = ~np.isnan(values) & ~np.isnan(base)
-            for alpha in self._alphas:
+            for alpha in self._levels:
                 gains = (values[both] <= alpha).astype(int) - (base[both] <= alpha)
                 difference, se = _mean_and_error(gains)
                 rows.append(key._asdict() | {"alpha": alpha, "difference": difference, "se": se})
@@ -83,4 +87,4 @@ class RejectionRates(Table):
         from modetest_jax._plots.studies import plot_levels
 
         cells = [(str(key.method), pvalues) for key, pvalues in self._pvalues.items()]
-        return plot_levels(ax, cells, max(self._alphas))
+        return plot_levels(ax, cells, max(self._levels))

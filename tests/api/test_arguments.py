@@ -1,6 +1,9 @@
 import inspect
+import json
+from operator import attrgetter
 
 import numpy as np
+import oracles
 import pytest
 
 import modetest_jax as mt
@@ -73,3 +76,12 @@ def test_a_mistyped_option_names_the_function_and_the_nearest_option(verb):
 def test_screen_says_what_replaces_n_resamples():
     with pytest.raises(TypeError, match="pass max_resamples"):
         mt.screen(np.arange(9.0), n_resamples=99)
+
+
+def test_released_names_and_arguments_remain():
+    released = json.loads((oracles.ROOT / "tests/reference/released_arguments.json").read_text())
+    for path, (positional, named, required) in released.items():
+        own = inspect.signature(attrgetter(path)(mt)).parameters
+        assert list(own)[: len(positional)] == positional and set(named) <= set(own), path
+        plain = [p for p in own.values() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        assert {p.name for p in plain if p.default is p.empty} <= set(required), path

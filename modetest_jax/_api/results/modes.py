@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -46,7 +46,7 @@ class Modes(Result):
     mode_density: Floats
     antimode_density: Floats
     shares: Floats
-    _spikes: Floats  # Where they are, padded with NaN.
+    _spikes: Floats = field(default_factory=lambda: np.empty(0))  # Places, padded with NaN.
     _picture: ModePicture | None = None
     _list_dims: ClassVar = {"modes": ("mode",), "shares": ("mode",), "antimodes": ("antimode",)}
 

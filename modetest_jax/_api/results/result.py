@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from modetest_jax._api.pickles import Versioned
 from modetest_jax._arrays import Floats, Indices, Texts
 from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.second_opinion import SecondOpinion
@@ -36,7 +37,7 @@ _MOST_TURNS, _LEAST_TURNS = 2, 0.02
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class Result:
+class Result(Versioned):
     """The base of every result. It has a status for each sample, and makes tables."""
 
     status: str | Texts

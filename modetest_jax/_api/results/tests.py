@@ -94,7 +94,7 @@ class ModeTestResult(TestedResult):
         if np.isnan(self.pvalue):
             return f"{self._heading()} (n = {self.n:,})\nNo result: {self.status}."
         name = "spike's share" if self._by_spikes else self._statistic_name
-        verdict = "SampleInBasins" if self.pvalue <= _LEVEL else "No evidence"
+        verdict = "Evidence" if self.pvalue <= _LEVEL else "No evidence"
         lines = [
             f"{self._heading()} (n = {self.n:,}, {plural(int(self.n_resamples), 'resample')})",
             f"{name} = {self.statistic:.4g}, p = {self.pvalue:.3g}",

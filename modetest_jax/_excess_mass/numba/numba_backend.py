@@ -58,13 +58,11 @@ class NumbaBackend(Backend):
         return written_out.maxima(cells, k, threshold)
 
     def differences_of_values(self, values: ValueRows, k: int, levels: Floats) -> Floats:
-        x, n, wraps = values
-        gaps = np.diff(x)
-        as_cells = CellRows(x[:, :-1], gaps, np.ones_like(gaps), n - 1, wraps)
-        return 1 + written_out.differences(as_cells, k, _plain(levels), closing_count=1.0)
+        values = values._replace(x=_plain(values.x))
+        return written_out.differences_of_values(values, k, _plain(levels))
 
     def differences_of_cells(self, cells: CellRows, k: int, levels: Floats) -> Floats:
-        return written_out.differences(cells, k, _plain(levels), closing_count=0.0)
+        return written_out.differences_of_cells(cells, k, _plain(levels))
 
     def grid_excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
         def on_grid(part: Indices) -> Floats:

@@ -86,10 +86,17 @@ def maxima(cells: CellRows, k: int, threshold: Floats) -> Floats:
     return out
 
 
-def differences(cells: CellRows, k: int, levels: Floats, closing_count: float) -> Floats:
-    """D at each row's own `LANES` levels. The gap that closes a turn has this count."""
+def differences_of_cells(cells: CellRows, k: int, levels: Floats) -> Floats:
+    """D at each row's own `LANES` levels."""
     out, work = np.empty((len(cells.used), LANES)), _work_for(cells, k)
-    _differences(cells.counts, cells.widths, cells.used, levels, closing_count, work, out)
+    _sweep_cells(cells.counts, cells.widths, cells.used, levels, work, out)
+    return out
+
+
+def differences_of_values(values: ValueRows, k: int, levels: Floats) -> Floats:
+    out = np.empty((len(values.n), LANES))
+    work = new_search_buffers(values.x.shape[1] // 2 + 1, k, values.wraps)
+    _sweep_values(values.x, values.n, levels, work, out)
     return out
 
 
@@ -118,15 +125,18 @@ def cell_maxima(
 
 
 @compiled
-def _differences(
-    counts: Floats,
-    widths: Floats,
-    used: Indices,
-    levels: Floats,
-    closing_count: float,
-    work: SearchBuffers,
-    out: Floats,
+def _sweep_cells(
+    counts: Floats, widths: Floats, used: Indices, levels: Floats, work: SearchBuffers, out: Floats
 ) -> None:
     for row, size in enumerate(used):
         _take_cells(counts[row], widths[row], size, work)
-        store(out[row], 0, sweep(work, size, closing_count, load(levels[row], 0)))
+        store(out[row], 0, sweep(work, size, 0.0, load(levels[row], 0)))
+
+
+@compiled
+def _sweep_values(x: Floats, n: Indices, levels: Floats, work: SearchBuffers, out: Floats) -> None:
+    work.counts[:] = 1.0
+    for row, size in enumerate(n):
+        for i in range(size - 1):
+            work.gaps[i] = x[row, i + 1] - x[row, i]
+        store(out[row], 0, 1 + sweep(work, size - 1, 1.0, load(levels[row], 0)))
