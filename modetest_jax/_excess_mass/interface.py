@@ -93,9 +93,9 @@ class Backend(ABC):
             whole, best = self.read(rows, chosen), np.zeros(len(chosen))
             ends, gains, levels, level_gains = take_rows(weighting, rows.tests[chosen])
             for basin, gain in enumerate(gains.T):
-                held = (
-                    whole if weighting.whole else whole.between(ends[:, basin], ends[:, basin + 1])
-                )
+                held = whole
+                if not weighting.whole:
+                    held = self.between(whole, ends[:, basin], ends[:, basin + 1])
                 plain = self._maximum(held, k, threshold[chosen] * totals[chosen] / gain)
                 at_levels = self._differences(held, k, levels[:, basin]) * level_gains[:, basin]
                 best = np.max([best, plain * gain, at_levels.max(1)], axis=0)
@@ -111,6 +111,11 @@ class Backend(ABC):
             return CellRows(lows, np.diff(edges), rows.counts(part), n_bins, wraps)
         values = read_values(rows, part)
         return values if batch.cell_grid is None else self.bin(values, batch.cell_grid, tests)
+
+    def between(
+        self, held: ValueRows | CellRows, low: Floats, high: Floats
+    ) -> ValueRows | CellRows:
+        return held.between(low, high)
 
     def _maximum(self, held: ValueRows | CellRows, k: int, threshold: Floats) -> Floats:
         if isinstance(held, CellRows):

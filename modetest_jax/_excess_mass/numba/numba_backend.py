@@ -64,6 +64,13 @@ class NumbaBackend(Backend):
     def differences_of_cells(self, cells: CellRows, k: int, levels: Floats) -> Floats:
         return written_out.differences_of_cells(cells, k, _plain(levels))
 
+    def between(
+        self, held: ValueRows | CellRows, low: Floats, high: Floats
+    ) -> ValueRows | CellRows:
+        if isinstance(held, CellRows):
+            return held.between(low, high)
+        return written_out.between(held._replace(x=_plain(held.x)), _plain(low), _plain(high))
+
     def grid_excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
         def on_grid(part: Indices) -> Floats:
             values = read_values(rows, part)

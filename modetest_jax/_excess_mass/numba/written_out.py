@@ -100,6 +100,28 @@ def differences_of_values(values: ValueRows, k: int, levels: Floats) -> Floats:
     return out
 
 
+def between(values: ValueRows, low: Floats, high: Floats) -> ValueRows:
+    """`ValueRows.between`, whose gather would take as long as the rest of a robust test."""
+    inside = ValueRows(np.empty_like(values.x), np.empty_like(values.n))
+    _move_to_front(values.x, values.n, low, high, inside.x, inside.n)
+    return inside
+
+
+@compiled
+def _move_to_front(
+    x: Floats, n: Indices, low: Floats, high: Floats, inside: Floats, sizes: Indices
+) -> None:
+    for row in range(len(x)):
+        start = stop = 0
+        for i in range(n[row]):
+            start += x[row, i] <= low[row]
+            stop += x[row, i] <= high[row]
+        inside[row, :] = x[row, stop - 1]
+        for i in range(np.uintp(stop - start)):
+            inside[row, i] = x[row, np.uintp(start) + i]
+        sizes[row] = max(stop - start, 2)
+
+
 def _work_for(cells: CellRows, k: int) -> SearchBuffers:
     return new_search_buffers(cells.counts.shape[1] // 2 + 1, k, cells.wraps)
 
