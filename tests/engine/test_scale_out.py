@@ -15,7 +15,7 @@ import modetest_jax as mt
 from modetest_jax._engine import gathering
 
 # One back end, since each process would choose its own and the last digits would differ.
-screen = partial(mt.screen, backend="numpy", rng=0)
+screen = partial(mt.screen, backend="numba", rng=0)
 
 ON_DEVICES = """
 import json, jax, numpy as np
