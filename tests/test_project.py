@@ -65,6 +65,7 @@ def test_the_docs(page, pyplot, tmp_path, monkeypatch):
         ("expression_screen", "rejected at a false discovery rate"),
         ("cytometry", "PE-A (CD4): cuts at [1.57 3.77]"),
         ("single_cells", "gene 0"),
+        ("launches", "With 12 subjects"),
         ("ensemble", "of 480 grid cells"),
         ("bimodal_projection", "Held-out half, with clusters: p = 0.001"),
     ],

@@ -8,6 +8,7 @@ import numpy as np
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Mask, Texts
 from modetest_jax._cells.cells import Kind
+from modetest_jax._engine.plan import Plan
 from modetest_jax._engine.scales import LogScale
 from modetest_jax._places.placement import Placed
 from modetest_jax._samples.blocks import Source
@@ -15,6 +16,7 @@ from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.prepared import Findings
 from modetest_jax._samples.status import Problem, Status
 from modetest_jax._wording import plural
+from modetest_jax.calibrations._table import calibration_name
 
 # A Python scalar or an array, as the user's input decides; each result's fields say of what.
 Shaped: TypeAlias = Any
@@ -72,18 +74,54 @@ def result_fields(status: Status, source: Source, cleaning: Cleaning) -> dict[st
     }
 
 
-def findings_fields(findings: Findings, source: Source, cleaning: Cleaning) -> dict[str, Shaped]:
+def findings_fields(findings: Findings, source: Source, plan: Plan) -> dict[str, Shaped]:
     """Those of a `TestedResult`, which say how each sample was read."""
     cell_names = np.array([kind.name.lower() for kind in Kind], object)
+    effective_n = np.where(findings.has_design, findings.effective_n, findings.n)
     return {
         "n": shaped(findings.n, source),
+        "effective_n": shaped(effective_n, source),
+        "block_length": shaped(findings.block_length, source),
+        "n_subjects": shaped(findings.n_subjects, source),
+        "_design_notes": _design_notes(findings, source, plan.cleaning),
+        "calibration": shaped(_calibration_names(findings, plan), source),
         "resolution": shaped(findings.resolution, source),
         "cells": shaped(cell_names[findings.cells], source),
         "spike_value": shaped(findings.spike_value, source),
         "spike_share": shaped(findings.spike_share, source),
         "_turns": shaped(findings.turns, source),
-        "_spikes_left_out": cleaning.spikes == "exclude",
+        "_spikes_left_out": plan.cleaning.spikes == "exclude",
     }
+
+
+def _design_notes(findings: Findings, source: Source, cleaning: Cleaning) -> tuple[str, ...]:
+    """What the weights, blocks or subjects came to; nothing if none were given."""
+    if not (source.companions or cleaning.serial):
+        return ()
+    rows = findings.status.usable if findings.status.usable.any() else slice(None)
+
+    def span(figures: np.ndarray) -> str:
+        ends = figures[rows].min(initial=np.iinfo(np.intp).max), figures[rows].max(initial=0)
+        return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in ends))
+
+    parts = ["the weights"] if "weights" in source.companions else []
+    if "subjects" in source.companions:
+        parts.append(f"{span(findings.n_subjects)} subjects")
+    if cleaning.serial:
+        parts.append(f"blocks of length {span(findings.block_length)}")
+    sizes = span(np.where(findings.has_design, findings.effective_n, findings.n))
+    notes = [f"With {' and '.join(parts)}, the effective sample size is {sizes}."]
+    if findings.whole_weights.any():
+        notes.append(
+            "The weights are whole numbers; if they are frequencies, pass them as counts=."
+        )
+    return tuple(notes)
+
+
+def _calibration_names(findings: Findings, plan: Plan) -> Texts:
+    """What each sample's resamples came from."""
+    both = plan.calibration, plan.with_design().calibration
+    return np.array([*map(calibration_name, both)], object)[findings.has_design.astype(np.intp)]
 
 
 def log_scale_note(log_scale: LogScale, alone: bool) -> str:

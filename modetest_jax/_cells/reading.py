@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Floats
-from modetest_jax._cells import copies, lattice, spikes
+from modetest_jax._cells import lattice, spikes
 from modetest_jax._cells.cell_grid import EDGE_SHIFT, even, from_edges
 from modetest_jax._cells.cells import Cells, Kind
 from modetest_jax._cells.frequencies import FrequencyTable
@@ -29,12 +29,11 @@ def read_edges(sample: FrequencyTable, edges: Floats) -> Reading:
 
 
 def read_ties(
-    sample: FrequencyTable, resolution: float | None, listed: Floats | None = None, run: float = 1
+    sample: FrequencyTable, resolution: float | None, listed: Floats | None = None
 ) -> Reading:
     """With a `resolution`, only spikes are looked for.
 
-    `listed` are a histogram's distinct values, with those that did not occur. A typical value
-    is one of a `run` of copies.
+    `listed` are a histogram's distinct values, with those that did not occur.
     """
     if len(sample.values) < 2:
         return Reading(Cells(sample), spikes.NO_SPIKES)
@@ -46,7 +45,7 @@ def read_ties(
         if resolution != 0:
             sample, may_be_clusters = without_noise(sample)
         direction = -1 if _faces_backward(sample) else 1
-        cells, found = _read(sample.moved(0, direction), resolution, run)
+        cells, found = _read(sample.moved(0, direction), resolution)
     cells, found = cells.moved(0, direction), found.turned(direction)
     if may_be_clusters and resolution is None:
         is_peak = (sample.counts >= lattice.FEWEST_POINTS) & ~np.isin(sample.values, found.values)
@@ -63,7 +62,7 @@ def _faces_backward(sample: FrequencyTable) -> bool:
     return False
 
 
-def _read(sample: FrequencyTable, resolution: float | None, run: float) -> Reading:
+def _read(sample: FrequencyTable, resolution: float | None) -> Reading:
     certain, likely = spikes.find_spikes(sample)
     rest, found = spikes.take_out(sample, certain)
     cells = _cells(rest, resolution)
@@ -71,8 +70,6 @@ def _read(sample: FrequencyTable, resolution: float | None, run: float) -> Readi
     if certain.sum() < likely.sum() <= spikes.MOST_SPIKES and not _is_heaped(cells):
         rest, found = spikes.take_out(sample, likely)
         cells = _cells(rest, resolution)
-    if run > 1 and not cells.thinned:
-        cells = _cells(copies.thinned(rest, run), resolution)._replace(thinned=True)
     return Reading(cells, found)
 
 

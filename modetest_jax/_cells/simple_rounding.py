@@ -6,7 +6,6 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Mask
 from modetest_jax._cells import lattice
-from modetest_jax._cells.repeats import too_many_repeats
 from modetest_jax._cells.spikes import FEWEST_FOR_SPIKES, tower
 
 _MOST_STEPS = 1e6  # A finer lattice may be that of round-off.
@@ -20,8 +19,8 @@ class SimpleRounding(NamedTuple):
     commonest: Floats
 
 
-def find_simple_rounding(x: Floats, first: Mask, given: Floats) -> SimpleRounding:
-    """For sorted, NaN-padded rows whose new values `first` marks; `given` are unsorted.
+def find_simple_rounding(x: Floats, first: Mask) -> SimpleRounding:
+    """For sorted, NaN-padded rows whose new values `first` marks.
 
     The distinct values of all the rows are laid end to end.
     """
@@ -50,9 +49,4 @@ def find_simple_rounding(x: Floats, first: Mask, given: Floats) -> SimpleRoundin
 
     most = np.maximum.reduceat(counts, starts)
     commonest = np.minimum.reduceat(np.where(counts == most[row], values, np.inf), starts)
-    is_lone = by_row(counts == most[row]) == 1
-    ignored, most = np.where(is_lone, commonest, np.nan), most * is_lone
-    repeats = np.sum((given[:, 1:] == given[:, :-1]) & (given[:, 1:] != ignored[:, None]), axis=1)
-    tied_pairs = by_row(counts * (counts - 1)) - most * (most - 1)
-    has_runs = too_many_repeats(repeats, tied_pairs, n - most, n)
-    return SimpleRounding(is_simple & ~has_runs, step, commonest)
+    return SimpleRounding(is_simple, step, commonest)

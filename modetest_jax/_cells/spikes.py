@@ -26,16 +26,17 @@ class Spikes(NamedTuple):
     """A sample's spikes, with an entry for each."""
 
     values: Floats
-    counts: Floats
-    expected: Floats  # The count that its surroundings would give it.
+    counts: Floats  # Its mass, on the scale on which each other value has 1.
+    ties: Floats  # The evidence for it, which weights do not change.
+    expected: Floats  # The ties that its surroundings would give it.
 
     def turned(self, direction: int) -> "Spikes":
         """Mirrored, if `direction` is -1. Adding 0 keeps a spike at 0 from becoming -0."""
-        values, counts, expected = (field[::direction] for field in self)
-        return Spikes(0 + direction * values, counts, expected)
+        values, *others = (field[::direction] for field in self)
+        return Spikes(0 + direction * values, *others)
 
 
-NO_SPIKES = Spikes(*np.empty((3, 0)))
+NO_SPIKES = Spikes(*np.empty((4, 0)))
 
 
 def tower(counts: Floats, below: Floats, above: Floats) -> Mask:
@@ -109,5 +110,6 @@ def take_out(sample: FrequencyTable, spikes: Mask) -> tuple[FrequencyTable, Spik
         between_ties = len(beside) == 2 and beside.min() > 1 and is_lattice_point
         counts[at] = np.round(beside.mean()) if between_ties else 0
         expected.append(max(beside.max(), 1))
-    found = Spikes(sample.values[spikes], (sample.counts - counts)[spikes], np.array(expected))
+    ties = (sample.counts - counts)[spikes]
+    found = Spikes(sample.values[spikes], ties, ties, np.array(expected))
     return FrequencyTable(sample.values, counts).keep(counts > 0), found

@@ -26,7 +26,7 @@ R = TypeVar("R")
 
 _FLAGS = (
     "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
-    "|resolution|transform|layer|size_factors|period"
+    "|resolution|transform|layer|size_factors|period|weights|subjects|counts"
 )
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -35,8 +35,13 @@ _LEVEL, _FEWEST_RESAMPLES = 0.05, 19
 
 def with_flags(message: str) -> str:
     """Turn the library's `name='value'` advice into the command's `--name value`."""
-    message = message.replace("find_modes", "modetest-jax find")
-    return re.sub(rf"\b({_FLAGS})=", lambda m: f"--{m[1].replace('_', '-')} ", message)
+    message = message.replace("find_modes", "modetest-jax find").replace("serial=True", "--serial")
+    message = re.sub(rf"\b({_FLAGS})=(?=[.,; ]|$)", lambda m: _flag(m[1]), message)
+    return re.sub(rf"\b({_FLAGS})=", lambda m: f"{_flag(m[1])} ", message)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _seed(args: Namespace) -> int | None:
@@ -57,7 +62,8 @@ def _on_column(
 ) -> R:
     """Missing cells are skipped, and the output counts them."""
     sample = {"x": column.values, "counts": column.counts, "edges": column.edges}
-    return _run(verb, args, "n_resamples", *flags, **sample, nan_policy="omit", **others)
+    sample |= {"weights": column.weights, "subjects": column.subjects}
+    return _run(verb, args, "n_resamples", "serial", *flags, **sample, nan_policy="omit", **others)
 
 
 def _show(args: Namespace, result: TestedResult, account: Account) -> None:
@@ -67,6 +73,7 @@ def _show(args: Namespace, result: TestedResult, account: Account) -> None:
         if not isinstance(result, mt.FoundModes):
             fields["robust_pvalue"] = result.robust_pvalue
         hint = [result._log_scale_note] if result._log_scale_note else []
+        hint += result._design_notes
         notes = [*account.notes, *map(with_flags, hint)]
         print(to_json(fields | account._replace(notes=notes)._asdict()))
     else:
@@ -141,7 +148,7 @@ def screen(args: Namespace) -> None:
     if args.placement and not args.locate:
         raise ValueError("screen takes --placement only with --locate.")
     source, notes = read_many(args, root_seed(_seed(args)))
-    flags = "k", "fdr", "fdr_method", "max_resamples"
+    flags = "k", "fdr", "fdr_method", "max_resamples", "serial"
     result = _run(mt.screen, args, *flags, x=source, nan_policy="omit")
     if args.locate:
         table = result.locate(placement=args.placement or "auto")
@@ -149,7 +156,8 @@ def screen(args: Namespace) -> None:
         columns = {name: table[name] for name in table.columns if name != "name"}
     else:
         names = result._names()
-        columns = {name: np.ravel(getattr(result, name)) for name in _SCREEN_COLUMNS}
+        written = *_SCREEN_COLUMNS, *result._design_columns()
+        columns = {name: np.ravel(getattr(result, name)) for name in written}
     if len(source.shape) == 2:  # Each gene in each group.
         pairs = cast(list[tuple[object, object]], names)
         columns["group"], names = np.array([pair[1] for pair in pairs]), [pair[0] for pair in pairs]
@@ -161,6 +169,7 @@ def screen(args: Namespace) -> None:
         f"{np.sum(result.rejected):,} of {len(sizes):,} rejected at FDR {args.fdr:g}.",
         f"Read {plural(len(sizes), 'sample')} of {each} values.",
     ]
+    lines += map(with_flags, result._on_design())
     print("\n".join(lines + notes), file=sys.stderr)
 
 

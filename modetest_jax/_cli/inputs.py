@@ -53,16 +53,37 @@ def _note_missing(sheet: Sheet, values: Floats) -> int:
     return len(rows)
 
 
+class _Companions(NamedTuple):
+    """The columns that --weights and --subjects name."""
+
+    columns: list[int]
+    weights: Floats | None
+    subjects: np.ndarray | None
+
+
+def _companions(sheet: Sheet, args: Namespace) -> _Companions:
+    columns, weights, subjects = [], None, None
+    if args.weights is not None:
+        columns.append(sheet.find(args.weights))
+        weights = sheet.values(columns[-1])
+    if args.subjects is not None:
+        columns.append(sheet.find(args.subjects))
+        labels = sheet.columns[columns[-1]].labels()
+        subjects = np.array([label or None for label in labels], object)
+    return _Companions(columns, weights, subjects)
+
+
 def read_one(args: Namespace, transformed: bool = True) -> tuple[Column, Account]:
     transform = Transform.checked(args.transform, args.cofactor) if transformed else Transform()
     if args.edges is not None and (args.counts is None or args.column):
         raise ValueError("--edges needs --counts, and takes no --column.")
     sheet = _sheet(args)
+    used, weights, subjects = _companions(sheet, args)
     if args.edges is None:
-        name, values, counts, edges = choice.one_column(sheet, args.column, args.counts)
+        name, values, counts, edges, *_ = choice.one_column(sheet, args.column, args.counts, used)
         values = transform(values)
     else:
-        name, _, counts, cuts = choice.histogram(sheet, args.counts, args.edges)
+        name, _, counts, cuts, *_ = choice.histogram(sheet, args.counts, args.edges)
         assert cuts is not None
         edges = transform(cuts)
         values = (edges[1:] + edges[:-1]) / 2
@@ -72,7 +93,7 @@ def read_one(args: Namespace, transformed: bool = True) -> tuple[Column, Account
     read = f"Read {read}{'' if counts is None else ' with counts'} from the column {name!r}"
     scale = f", and tested {transform.of('x')}" if transform.name else ""
     account = Account(name, missing, [f"{read}{scale}.", *sheet.notes])
-    return Column(transform.of(name), values, counts, edges), account
+    return Column(transform.of(name), values, counts, edges, weights, subjects), account
 
 
 def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
@@ -81,6 +102,8 @@ def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
         raise ValueError(
             "--size-factors takes raw counts by column: no --rows, --transform or --na."
         )
+    if args.rows and (args.weights or args.subjects):
+        raise ValueError("--weights and --subjects name columns, so they take no --rows.")
     if args.counts is not None and args.groups is None:
         raise ValueError("screen takes --counts only with --groups.")
     sheet = _sheet(args)
@@ -103,29 +126,36 @@ def _genes(sheet: Sheet, data: Annotated, args: Namespace, seed: int) -> Source:
         genes = [*map(sheet.find, args.column)]
         matrix = np.stack([sheet.values(gene) for gene in genes], axis=1)
         data = Annotated(matrix, data.obs, data.var.iloc[genes])
-    return as_source(data, groups=args.groups, size_factors=args.size_factors, seed=seed)
+    names = {name: getattr(args, name) for name in ("size_factors", "weights", "subjects")}
+    return as_source(data, groups=args.groups, seed=seed, **names)
 
 
 def _groups(sheet: Sheet, args: Namespace) -> Source:
     if args.size_factors is not None or args.labels is not None:
         raise ValueError("In a table, --groups takes neither --size-factors nor --labels.")
     groups = sheet.find(args.groups)
-    name, values, counts, _ = choice.one_column(sheet, args.column, args.counts, groups)
+    used, weights, subjects = _companions(sheet, args)
+    name, values, counts, *_ = choice.one_column(sheet, args.column, args.counts, [groups, *used])
     sheet.notes.insert(0, f"They are the column {name!r}, by {sheet.name(groups)!r}.")
     _note_missing(sheet, values)
-    return as_source(values, counts=counts, groups=sheet.groups(groups))
+    labels = sheet.groups(groups)
+    return as_source(values, counts=counts, groups=labels, weights=weights, subjects=subjects)
 
 
 def _rows_or_columns(sheet: Sheet, args: Namespace, seed: int) -> Source:
     by_row = args.rows and not sheet.is_one_line
     depth = None if args.size_factors is None else sheet.find(args.size_factors)
-    names, matrix, columns = choice.many_samples(sheet, args.column, by_row, args.labels, depth)
+    used, weights, subjects = _companions(sheet, args)
+    used += [] if depth is None else [depth]
+    names, matrix, columns = choice.many_samples(sheet, args.column, by_row, args.labels, used)
     which = "rows, across the columns" if by_row else "columns"
     sheet.notes.insert(0, f"They are the {which} {sheet.listing(columns)}.")
     if missing := _count_missing(matrix, sheet):
         sheet.notes.append(f"Skipped {plural(missing, 'missing cell')}.")
     factors = None if depth is None else sheet.values(depth)
-    source = as_source(matrix, int(by_row), size_factors=factors, seed=seed)
+    source = as_source(
+        matrix, int(by_row), size_factors=factors, seed=seed, weights=weights, subjects=subjects
+    )
     return dataclasses.replace(source, labels=names)
 
 

@@ -22,6 +22,7 @@ _FORMATS = "CSV, TSV, text, xlsx, Parquet, .npy, FCS, .h5ad, Matrix Market, GCT,
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
 _TRANSFORMS = ("log", "log10", "log1p", "asinh", "arcsinh", "logit")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
+_SERIAL = "the rows are in time order; the block length is chosen unless it is given"
 _MODELS = "M1 to M26, MW1 to MW15, a hard shape such as uniform, or a circular one: von-mises"
 
 
@@ -42,6 +43,9 @@ def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
     several = "" if one_sample else "; or several"
     add("--column", action="append", nargs="+", help=f"a name, or a number from 1{several}")
     add("--counts", metavar="COLUMN", help="how many times each value occurs")
+    add("--weights", metavar="COLUMN", help="sampling or importance weights")
+    add("--subjects", metavar="COLUMN", help="values that share a label in it are dependent")
+    add("--serial", nargs="?", const="auto", metavar="LENGTH", help=_SERIAL)
     if one_sample:
         add("--edges", nargs="+", metavar="EDGE", help=_EDGES)
     add("--delimiter", help="the field separator: one character, 'tab', 'space' or 'none'")
@@ -173,11 +177,24 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _serial(parser: argparse.ArgumentParser, args: argparse.Namespace) -> bool | int:
+    if args.serial is None:
+        return False
+    if args.serial.isdecimal():
+        return int(args.serial)
+    if args.serial != "auto":
+        if args.file is not None or args.dataset is not None:
+            parser.error(f"--serial takes a block length or nothing, not {args.serial!r}")
+        args.file = args.serial  # The bare flag has swallowed it.
+    return True
+
+
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     args = parser.parse_args(argv)
     if args.command in ("simulate", "check-gpu"):
         return args
+    args.serial = _serial(parser, args)
     lists = [*(args.column or []), getattr(args, "labels", None) or []]
     if args.file is None and args.dataset is None:  # A list of names may have swallowed the file.
         longer = [names for names in lists if len(names) > 1]

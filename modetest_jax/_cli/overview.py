@@ -24,9 +24,15 @@ def _title(name: str, chosen: mt.ModeSelection) -> str:
 def _located(column: Column, chosen: mt.ModeSelection) -> mt.ModeLocations:
     if len(chosen.modes):
         return chosen
-    _, x, counts, edges = column
+    _, x, counts, edges, weights, _ = column
     return mt.locate_modes(
-        x, counts=counts, edges=edges, nan_policy="omit", placement="auto", period=chosen.period
+        x,
+        counts=counts,
+        edges=edges,
+        weights=weights,
+        nan_policy="omit",
+        placement="auto",
+        period=chosen.period,
     )
 
 
@@ -41,7 +47,8 @@ def overview(
     column: Column, chosen: mt.ModeSelection, test: mt.ModeTestResult | None, seed: int | None
 ) -> Figure:
     """A figure that is not tied to a screen. It shows the null distribution of `test`."""
-    has_maps = chosen.period is None  # They have no circular form.
+    # They have no circular form, and take the values as equal and independent.
+    has_maps = chosen.period is None and not chosen._design_notes
     figure = Figure(figsize=(15, 8.5) if has_maps else (11, 5), layout="constrained")
     modes, null, *maps = np.ravel(figure.subplots(*(2, 3) if has_maps else (1, 2)))
     _located(column, chosen).plot(modes)
@@ -58,7 +65,7 @@ def _draw_maps(
     column: Column, chosen: mt.ModeSelection, seed: int | None, modes: Axes, maps: list[Axes]
 ) -> str:
     """Over the view of `modes`. Returns a note for the title."""
-    (name, x, counts, _), (curves, tree, forest, sizer) = column, maps
+    (name, x, counts, *_), (curves, tree, forest, sizer) = column, maps
     k = max(1, len(chosen.modes))
     mt.excess_mass_curves(x, k, counts=counts, nan_policy="omit").plot(curves)
 

@@ -25,6 +25,7 @@ class Feature(Enum):
     SUPPORT = "support"
     CORRECTION = "correction"
     STATISTIC = "statistic"
+    DESIGN = "weights, serial or subjects"
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ METHODS = {
         "ACR",
         ExcessMass,
         "acr",
-        (Feature.ANY_K, Feature.SUPPORT, Feature.APPROXIMATE, Feature.STATISTIC),
+        (Feature.ANY_K, Feature.SUPPORT, Feature.APPROXIMATE, Feature.STATISTIC, Feature.DESIGN),
         checked_by="robust",
     ),
     "silverman": Method("Silverman", "SI", CriticalBandwidth, "kde-shrunk", (Feature.ANY_K,)),
@@ -81,12 +82,17 @@ METHODS = {
         rules.adaptive,
         checked_by="robust",
     ),
-    "robust": Method("Robust", "robust", WeightedExcessMass, "taut-string", (Feature.ANY_K,)),
+    "robust": Method(
+        "Robust", "robust", WeightedExcessMass, "taut-string", (Feature.ANY_K, Feature.DESIGN)
+    ),
 }
+
+# For a sample that has a design, as g does not hold the level there.
+DESIGN_CALIBRATION = "taut-string"
 
 # Those that have a circular form. The rest of their work follows the batch's own geometry.
 ON_CIRCLE = {
-    "acr": replace(METHODS["acr"], features=(Feature.ANY_K, Feature.APPROXIMATE)),
+    "acr": replace(METHODS["acr"], features=(Feature.ANY_K, Feature.APPROXIMATE, Feature.DESIGN)),
     "robust": METHODS["robust"],
     "silverman": replace(METHODS["silverman"], statistic=WrappedBandwidth, calibration="kde"),
 }

@@ -65,7 +65,7 @@ def score(
 
     Spikes take their modes first, and the other values are tested for the rest.
     """
-    size = len(batch.n)
+    plan, size = plan.for_batch(batch), len(batch.n)
     earlier = np.zeros(size, np.intp) if earlier is None else earlier
     out = Scored(Scores.blank(plan, stage, size), np.zeros(size, np.int8))
     own = own_modes(batch, plan.min_mass)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Literal, ParamSpec, TypeAlias, TypeVar, cast, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
@@ -22,7 +23,7 @@ from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.single import one_sample
-from modetest_jax._samples.sources import as_source
+from modetest_jax._samples.sources import ONE_BY_ONE, as_source
 from modetest_jax._statistics.user_defined import StatisticFunction
 from modetest_jax.calibrations._base import Calibration
 
@@ -62,6 +63,14 @@ def _step(name: str, value: object) -> object:
     return arguments.number(name, value, wanted, low=_JUST_UNDER_ZERO)
 
 
+def _serial(name: str, value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, int | np.integer) or not 1 <= value <= arguments.MAX_N:
+        raise ValueError(f"{name} must be True, False or a block length, not {value!r}.")
+    return int(value)
+
+
 def _correction(name: str, value: object) -> object:
     if isinstance(value, str):
         return arguments.choice(name, value, ("polynomial", "monte-carlo"))
@@ -98,6 +107,22 @@ class Options:
         None,
         "For raw counts, the depth of each observation, or for an AnnData a column of `obs`. "
         "Counts are thinned at random to the 10th percentile.",
+    )
+    weights: Data | None = _option(
+        None,
+        "Sampling or importance weights, on any scale: one for each value, or one list for all the "
+        "samples. For frequencies, use `counts`. For an AnnData, a column of `obs`.",
+    )
+    serial: bool | int = _option(
+        False,
+        "The values are in time order, and may depend on their neighbours. True chooses a block "
+        "length from the data, and a number gives it.",
+        _serial,
+    )
+    subjects: Data | None = _option(
+        None,
+        "A label for each value, laid out as `weights` are; values that share one may be "
+        "dependent, as those of one patient, launch, chain or plate are.",
     )
     axis: int | None = _option(0, "The axis along which each sample lies.")
     nan_policy: NanPolicy = _option(
@@ -208,7 +233,25 @@ class Options:
                 values[option.name] = option.metadata["check"](option.name, value)
         return cls(**values)
 
+    @property
+    def _companions(self) -> set[str]:
+        """The command line's `x` brings its own."""
+        given = {name for name in ("weights", "subjects") if getattr(self, name) is not None}
+        return given | set(self.x.companions if isinstance(self.x, Source) else ())
+
+    @property
+    def has_design(self) -> bool:
+        return bool(self._companions or self.serial)
+
     def __post_init__(self) -> None:
+        if self.serial and "subjects" in self._companions:
+            raise ValueError(
+                "Pass serial or subjects, not both: subjects allows for any dependence within "
+                "each, and serial takes a few long series one after another."
+            )
+        has_counts = self.x.read_counts if isinstance(self.x, Source) else self.counts
+        if self.serial and has_counts is not None:
+            raise ValueError(ONE_BY_ONE)
         if self.period is None:
             return
         if self.support is not None:
@@ -234,6 +277,8 @@ class Options:
             layer=self.layer,
             size_factors=self.size_factors,
             seed=self.rng,
+            weights=self.weights,
+            subjects=self.subjects,
         )
 
     def running(self, source: Source, passes: float = 1) -> AbstractContextManager[None]:

@@ -38,7 +38,8 @@ class NullPicture:
         _, batch = next(found.batches())
         with running(self.plan.backend):
             k = self.plan.k - int(own_modes(batch, self.plan.min_mass).sum())
-            table = observer_for(replace(self.plan, k=k), batch).null().table if k > 0 else None
+            plan = replace(self.plan.for_batch(batch), k=k)
+            table = observer_for(plan, batch).null().table if k > 0 else None
         return found.shown(), table and first_in_data_units(table, batch)
 
     def null_distribution(self) -> Floats:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import BackendName
 from modetest_jax._engine import rules
-from modetest_jax._engine.methods import Feature, find_method
+from modetest_jax._engine.methods import DESIGN_CALIBRATION, Feature, find_method
 from modetest_jax._engine.options import Correction, Options
-from modetest_jax._engine.schemes import Scheme
+from modetest_jax._engine.schemes import ByDesign, Scheme
+from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._statistics.statistic import Statistic
 from modetest_jax.calibrations._base import Calibration
-from modetest_jax.calibrations._table import find_calibration
+from modetest_jax.calibrations._table import CALIBRATIONS, find_calibration
 
 ENOUGH_EXCEEDANCES = 10  # To stop a test early. Its p-value is then known to about a third.
 _FEWEST_VALUES = 4
@@ -57,6 +58,15 @@ class Plan:
     may_share_null: bool = True
     min_mass: float = 0.0
     backend: BackendName = "auto"
+    calibration_is_given: bool = False
+
+    def with_design(self) -> "Plan":
+        """For samples whose weights differ, or whose values are dependent."""
+        own = self.calibration if self.calibration_is_given else CALIBRATIONS[DESIGN_CALIBRATION]
+        return replace(self, scheme=ByDesign(), calibration=own)
+
+    def for_batch(self, batch: Batch) -> "Plan":
+        return self if batch.weighted is None else self.with_design()
 
     @property
     def shares_null(self) -> bool:
@@ -95,6 +105,7 @@ def make_plan(options: Options) -> Plan:
         Feature.SUPPORT: options.support is not None,
         Feature.CORRECTION: options.correction is not None,
         Feature.STATISTIC: options.statistic is not None,
+        Feature.DESIGN: options.has_design,
     }
     k, geometry = options.k, options.geometry.name
     row = find_method(options.method, geometry, [name for name in Feature if asked_for[name]])
@@ -105,6 +116,8 @@ def make_plan(options: Options) -> Plan:
         needs_support=options.support is not None and not statistic.uses_support,
         geometry=geometry,
     )
+    if options.has_design:
+        _check_with_design(options, calibration)
     exact_length = statistic.needs_exact_length or calibration._needs_exact_length
     cleaning = replace(
         options.cleaning(k),
@@ -114,6 +127,7 @@ def make_plan(options: Options) -> Plan:
         exact_length=exact_length,
         needs_values=exact_length or options.n_jitters is not None or calibration._needs_values(),
         for_a_test=True,
+        serial=options.serial,
     )
     return Plan(
         method=options.method,
@@ -128,7 +142,22 @@ def make_plan(options: Options) -> Plan:
         monte_carlo=options.correction == "monte-carlo",
         min_mass=options.min_mass,
         backend=options.backend,
+        calibration_is_given=options.calibration is not None,
     )
+
+
+def _check_with_design(options: Options, calibration: Calibration) -> None:
+    unfit = {
+        "n_jitters": options.n_jitters is not None,
+        "a statistic of your own": options.statistic is not None,
+        "this calibration": calibration._needs_values(),
+        "a support, unless calibration='acr'": options.support and options.calibration is None,
+    }
+    for name, is_given in unfit.items():
+        if is_given:
+            raise ValueError(
+                f"With {Feature.DESIGN.value}, a test cannot take {name}; leave it out."
+            )
 
 
 def with_method(plan: Plan, method: str, k: int) -> Plan:
@@ -145,4 +174,5 @@ def with_method(plan: Plan, method: str, k: int) -> Plan:
         rule=row.rule(k),
         cleaning=replace(plan.cleaning, k=k, support=support),
         monte_carlo=False,
+        calibration_is_given=False,
     )

@@ -37,7 +37,7 @@ def prepare_on_scale(block: Block, cleaning: Cleaning, transform: Transform) -> 
 
 
 def occurring(block: Block) -> Floats:
-    values = to_floats(block.values)
+    values = to_floats(block.without_zero_weights().values)
     return values if block.counts is None else np.where(block.counts > 0, values, np.nan)
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+import numpy as np
+
 from modetest_jax._arrays import Floats, Seeds
 from modetest_jax._excess_mass.choosing import drawer
 from modetest_jax._resampling.histograms import count_drawer
@@ -38,3 +40,17 @@ class Independent:
 
     def pvalue_bound(self, batch: Batch, excess_masses: Floats) -> Floats:
         return pvalue_bound(excess_masses, batch.total)
+
+
+@dataclass(frozen=True)
+class ByDesign:
+    """With the sample's own weights, and its subjects or blocks; see `_resampling/spacings.py`."""
+
+    depends_on_n_alone: ClassVar[bool] = False
+
+    def resampler(self, batch: Batch, null: Null, seeds: Seeds) -> Resampler:
+        assert null.table is not None
+        return Resampler(batch, null, drawer(null.table, batch), seeds)
+
+    def pvalue_bound(self, batch: Batch, excess_masses: Floats) -> Floats:
+        return np.full(len(excess_masses), np.nan)  # Kuiper's law needs equal, independent values.

@@ -160,13 +160,17 @@ class Splitting:
         for members, batch in basin_batches(found, [basins[at] for at in open_ones], are_whole):
             tested = [basins[open_ones[member]] for member in members]
             totals = np.array([_total(found, basin.row) for basin in tested])
-            shares = np.ones(len(tested)) if are_whole else batch.total / totals
+            masses = np.array([basin.mass(found) for basin in tested])
+            shares = np.ones(len(tested)) if are_whole else masses / totals
             alphas = self.alpha * np.maximum(shares, _LEAST_SHARE)
             cuts, excess, strength = _strongest_valleys(batch)
+            excess *= masses / batch.total
             excess /= totals + [_in_spikes(found, basin.row) for basin in tested]
 
             positions = np.array([basin.position for basin in tested])
             matters = (strength >= _LEAST_STRENGTH) & (excess >= self.min_mass)
+            if batch.weighted is not None:
+                matters &= batch.weighted.design.has_enough_subjects
             robust = self._pvalues(self.robust, batch, matters, positions, advance)
             acr = self._pvalues(self.acr, batch, matters & (robust > alphas), positions, advance)
             for row in np.flatnonzero(np.minimum(robust / _NEAR_MISS, acr) <= alphas):
@@ -221,15 +225,16 @@ def _spare_valleys(found: Prepared, basins: list[Basin]) -> list[tuple[Valley, l
     basins = [basin for basin in basins if _can_split(found, basin)]
     spare = []
     for members, batch in basin_batches(found, basins, are_whole=False):
-        for member, cut, excess, _ in zip(members, *_strongest_valleys(batch), strict=True):
-            valley = Valley(cut, excess)
+        cuts, excesses, _ = _strongest_valleys(batch)
+        for member, cut, excess, total in zip(members, cuts, excesses, batch.total, strict=True):
+            valley = Valley(cut, excess * basins[member].mass(found) / total)
             if parts := _parts(found, basins[member], valley):
                 spare.append((valley, parts))
     return spare
 
 
 def _total(found: Prepared, row: int) -> float:
-    return float(found.weights(row).sum())
+    return float(found.frequencies(row).sum())
 
 
 def _in_spikes(found: Prepared, row: int) -> float:
@@ -259,7 +264,7 @@ def _strongest_valleys(batch: Batch) -> tuple[Floats, Floats, Floats]:
     above = np.minimum(bounds[:, 1:2], n[:, None] - 1)
     cuts = (np.take_along_axis(x, above - 1, 1) + np.take_along_axis(x, above, 1)) / 2
     cuts = np.where(n_modes == 2, batch.in_data_units(cuts)[:, 0], np.nan)
-    excess, strength = (figure[:, 0] for figure in valleys_between(x, bounds))
+    excess, strength = (figure[:, 0] for figure in valleys_between(x, bounds, batch.design_effect))
     each = batch.total / n  # A quantile of a histogram stands for so many values.
     return cuts, (1 + excess) * each, strength * np.sqrt(each)
 

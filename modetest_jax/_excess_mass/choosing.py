@@ -40,7 +40,7 @@ def _cheapest(loop: str, values: float) -> Backend:
 
 def backend_for(rows: Rows, thresholds: Floats) -> Backend:
     """For the excess mass of as many of `rows` as there are `thresholds`."""
-    loop = "score_rows" if rows.batch.counts is None else "cell_maxima"
+    loop = "cell_maxima" if rows.are_cells else "score_rows"
     values = len(thresholds) * (rows.batch.n.mean() + _VALUES_A_ROW)
     return _cheapest(loop, _VALUES_A_CALL + values * (_EXACT if np.isnan(thresholds).any() else 1))
 
@@ -57,7 +57,7 @@ def relative_speed() -> int:
 
 
 def drawer(table: QuantileTable, batch: Batch) -> Draw:
-    """A function that draws independent resamples of the batch's lengths from its `table`."""
+    """A function that draws resamples of the batch's lengths and design from its `table`."""
 
     @functools.cache
     def drawer_of(backend: Backend) -> Draw:

@@ -11,7 +11,6 @@ from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.cell_grid import CellGrid
 from modetest_jax._excess_mass.forms import CellRows, ValueRows
 from modetest_jax._excess_mass.levels import Weighting
-from modetest_jax._resampling.histograms import find_histogram
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
 from modetest_jax._resampling.tables import QuantileTable
@@ -33,7 +32,7 @@ class Backend(ABC):
 
     @abstractmethod
     def drawer(self, table: QuantileTable, batch: Batch) -> Draw:
-        """A function that draws resamples of the batch's lengths from its `table`."""
+        """A function that draws resamples of the batch's lengths and design from its `table`."""
 
     @abstractmethod
     def map(self, task: Callable[[Indices], R], rows: Indices, width: int) -> R:
@@ -105,10 +104,8 @@ class Backend(ABC):
 
     def read(self, rows: Rows, part: Indices) -> ValueRows | CellRows:
         batch, tests = rows.batch, rows.tests[part]
-        if batch.counts is not None:
-            edges, _, n_bins = take_rows(batch.once(find_histogram), tests)
-            lows, wraps = np.ascontiguousarray(edges[:, :-1]), batch.geometry.wraps
-            return CellRows(lows, np.diff(edges), rows.counts(part), n_bins, wraps)
+        if rows.are_cells:
+            return CellRows(*rows.cells(part), batch.geometry.wraps)
         values = read_values(rows, part)
         return values if batch.cell_grid is None else self.bin(values, batch.cell_grid, tests)
 

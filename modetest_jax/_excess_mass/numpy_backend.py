@@ -14,7 +14,7 @@ import numpy as np
 from modetest_jax._arrays import Floats, Indices, Mask, Seeds
 from modetest_jax._cells.cell_grid import NUDGE, CellGrid, cell_of
 from modetest_jax._excess_mass import sweep
-from modetest_jax._excess_mass.draws import sorted_uniforms
+from modetest_jax._excess_mass.draws import sorted_uniforms, spaced_uniforms
 from modetest_jax._excess_mass.forms import CellRows, ValueRows
 from modetest_jax._excess_mass.interface import Backend, read_values
 from modetest_jax._excess_mass.levels import FIRST_LEVELS, USUAL_D
@@ -24,6 +24,7 @@ from modetest_jax._excess_mass.sweep import Gaps, Node
 from modetest_jax._excess_mass.thinning import possible_ends
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
+from modetest_jax._resampling.spacings import spacings_of
 from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.namespace import on_numpy
 from modetest_jax._runtime.records import concatenate, take_rows
@@ -54,16 +55,20 @@ class NumpyBackend(Backend):
     """Draws and searches many resamples at once with NumPy."""
 
     def drawer(self, table: QuantileTable, batch: Batch) -> Draw:
+        spacings = spacings_of(batch)
+
         def draw(tests: Indices, streams: Seeds) -> Floats:
             x = np.empty((len(tests), batch.width))
 
             def fill(part: Indices) -> None:
-                n = batch.n[tests[part]]
-                uniforms = sorted_uniforms(streams[part], n, n.max())
                 for test in np.unique(tests[part]):
-                    own = tests[part] == test
-                    values = np.interp(uniforms[own], table.cdf[test], table.knots[test])
-                    x[part[own], : n.max()], x[part[own], n.max() :] = values, values[:, -1:]
+                    own, n = part[tests[part] == test], batch.n[test]
+                    if spacings is None:
+                        uniforms = sorted_uniforms(streams[own], batch.n[tests[own]], n)
+                    else:
+                        uniforms = spaced_uniforms(streams[own], take_rows(spacings, test))
+                    values = np.interp(uniforms[:, :n], table.cdf[test], table.knots[test])
+                    x[own, :n], x[own, n:] = values, values[:, -1:]
 
             _in_pieces(fill, np.arange(len(tests)), batch.width, _CACHED_VALUES)
             return x

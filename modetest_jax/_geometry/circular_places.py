@@ -27,7 +27,7 @@ def rolled_up(batch: Batch, places: Places) -> Places:
     by_antimode = np.argsort(wrapped(antimodes - modes[:, :1], period), axis=1)
     antimodes = antimodes[rows, by_antimode]
 
-    values, counts = batch.x, batch.weights
+    values, counts = batch.masses
     if batch.spikes is not None:
         values = np.hstack([values, batch.spikes.values])
         counts = np.hstack([counts, batch.spikes.counts])

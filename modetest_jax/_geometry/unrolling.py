@@ -76,12 +76,12 @@ def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, floa
 
 
 def settle(found: Prepared, opened: Unrolled, period: float) -> None:
-    """Close the cells of each row that has ties, and cut and face it again by those."""
+    """Close the cells of each row that has ties or weights, and cut and face it again by those."""
     findings, status = found.findings, found.status
     found.origin, found.direction = found.x[:, 0].copy(), opened.direction.copy()
     for row in np.flatnonzero(status.usable).tolist():
         has_ties = found.n_distinct[row] < findings.n[row] or findings.spike_share[row] > 0
-        if has_ties or row in found.cell_grids:
+        if has_ties or row in found.cell_grids or findings.has_design[row]:
             found.origin[row], again = _settle_row(found, row, period)
             found.direction[row] *= again
 
@@ -96,15 +96,16 @@ def settle(found: Prepared, opened: Unrolled, period: float) -> None:
 
 def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]:
     values, counts = found.values(row), found.weights(row)
-    cell_grid = found.cell_grids.get(row)
+    cell_grid, design = found.cell_grids.get(row), found.design_of(row)
+    # Weights become whole counts, as the search for the deepest valley takes no others.
     if cell_grid is None:
-        cells = FrequencyTable(values, counts)
-        lows = highs = values
+        cells = FrequencyTable.of_masses(values, counts)
+        lows = highs = cells.values
     else:
         cell_grid = turns.closed(cell_grid, values, period)
         values = turns.wrapped(values, period, cell_grid.starts[0])
         order = np.argsort(values, kind="stable")
-        cells = FrequencyTable(values[order], counts[order]).binned(cell_grid)
+        cells = FrequencyTable.of_masses(values[order], counts[order]).binned(cell_grid)
         lows, widths = cell_of(cell_grid, cells.values)
         highs = lows + widths
         # A value on an edge must stay in its cell when it is mirrored.
@@ -121,6 +122,8 @@ def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]
     order = np.argsort(values, kind="stable")
     if row in found.counts:
         found.counts[row] = counts[order]
+    if design is not None:
+        found.replace_design(row, take_rows(design, order))
     if row in found.spikes:
         found.spikes[row] = _beside(found.spikes[row], direction, values, period)
     if cell_grid is not None:

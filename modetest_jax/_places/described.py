@@ -102,7 +102,7 @@ def _counted_only(batch: Batch, every: Places, counted: Mask) -> tuple[Places, F
 
 def _intervals(batch: Batch, sample: SampleInBasins, modes: Floats, counted: Mask) -> Floats:
     """(rows, k, 2), in data units. Each stays within its own basin."""
-    (x, n, cells), basins, weights = sample
+    (x, n, cells), basins, weights, design_effects = sample
     bounds: Indices = np.tile(n[:, None], modes.shape[1] + 1)
     bounds[:, 0] = 0
     for row in batch.rows:
@@ -112,15 +112,17 @@ def _intervals(batch: Batch, sample: SampleInBasins, modes: Floats, counted: Mas
     out = np.full((*modes.shape, 2), np.nan)
     for row in batch.rows:
         values, masses = x[row, : n[row]], np.repeat(weights[row], np.diff(basins.bounds[row]))
+        effects = np.repeat(design_effects[row], np.diff(basins.bounds[row]))
         around = np.concatenate([values + turn for turn in batch.geometry.turns[:3]])
         up_to = np.tile(masses, len(around) // len(values)).cumsum()
         for basin, mode in enumerate(_real(modes[row])):
             start, stop = bounds[row, basin : basin + 2]
             at = np.clip(np.searchsorted(values, mode), start, stop - 1)
-            h = basin_bandwidths(spreads[row, basin], stop - start, cells[row, at])
-            ends = mode_interval(around, up_to / masses[at], mode, float(h))
+            size = (stop - start) / effects[at]
+            h = basin_bandwidths(spreads[row, basin], size, cells[row, at])
+            ends = mode_interval(around, up_to / (masses[at] * effects[at]), mode, float(h))
             # An edge lies within three gaps of the last value, 95 times in 100.
-            gap = spreads[row, basin] * ROOT_2PI / (stop - start)
+            gap = spreads[row, basin] * ROOT_2PI / size
             limits = values[[start, stop - 1]] + np.array([-3, 3]) * gap
             if batch.geometry.wraps and stop - start == n[row]:
                 limits = mode + np.array([-0.5, 0.5])

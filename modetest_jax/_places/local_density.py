@@ -39,7 +39,7 @@ def basin_bandwidths(spread: ArrayLike, size: ArrayLike, cell: ArrayLike) -> Flo
 
 
 def fit_local_kde(sample: SampleInBasins) -> NormalMixture:
-    (x, n, cells), (count, bounds), shares = sample
+    (x, n, cells), (count, bounds), shares, design_effects = sample
     spreads, k = basin_spreads(x, bounds), shares.shape[1]
     # Values beyond a support join the nearest basin.
     bounds = np.where(np.arange(k + 1) >= np.maximum(count, 1)[:, None], n[:, None], bounds)
@@ -56,13 +56,14 @@ def fit_local_kde(sample: SampleInBasins) -> NormalMixture:
 
     start, stop, spread = of_basin(bounds[:, :-1]), of_basin(bounds[:, 1:]), of_basin(spreads)
     size = np.maximum(stop - start, 1)
-    reach = np.ceil(np.sqrt(size)).astype(np.intp)
+    effective_size = size / of_basin(design_effects)
+    reach = np.ceil(np.sqrt(size * of_basin(design_effects))).astype(np.intp)
     before, after = np.maximum(rank - reach, start), np.minimum(rank + reach, stop - 1)
     gap = (value_at(after) - value_at(before)) / np.maximum(after - before, 1)
     # Abramson's (1982) rule: the bandwidth grows as the root of the local gap between values.
     gap_at_peak = np.maximum(spread * ROOT_2PI / size, _LEAST_BANDWIDTH)
     widened = spread * np.sqrt(np.maximum(gap / gap_at_peak, 1))
-    bandwidths = basin_bandwidths(widened, size, np.take_along_axis(cells, rank, 1))
+    bandwidths = basin_bandwidths(widened, effective_size, np.take_along_axis(cells, rank, 1))
     return NormalMixture(value_at(rank), weights * of_basin(shares), bandwidths)
 
 

@@ -13,7 +13,7 @@ _ZOOMS = 4  # Each narrows the search 15-fold.
 
 
 def by_mass(batch: Batch, sample: SampleInBasins, mixture: NormalMixture) -> Places:
-    (x, n, cells), basins, weights = sample
+    (x, n, cells), basins, weights, _ = sample
     k, wraps = weights.shape[1], batch.geometry.wraps
     mixture = _repeated(mixture, batch.geometry.turns)
     modes, antimodes, mode_density, antimode_density, _ = Places.blank(len(x), k, wraps)

@@ -27,7 +27,7 @@ class Places(NamedTuple):
 def shares_between(batch: Batch, modes: Floats, cuts: Floats) -> Floats:
     """The share of each sample that belongs to each of its modes; a value on a cut goes below."""
     up_to = np.ones(modes.shape)
-    repeats = batch.weights
+    values, weights = batch.masses
     for column, cut in enumerate(cuts.T[: modes.shape[1] - 1]):
-        up_to[:, column] = (repeats * ~(batch.x > cut[:, None])).sum(1) / batch.total
+        up_to[:, column] = (weights * ~(values > cut[:, None])).sum(1) / batch.total
     return np.where(np.isnan(modes), np.nan, np.diff(up_to, prepend=0))

@@ -20,7 +20,7 @@ def smallest_excess_mass(batch: Batch, modes: int) -> Floats:
     if modes == 2:
         return at_one_level
     x, n, _ = batch.once(spread)
-    valleys = valleys_between(x, basins_of(x, n, modes).bounds)
+    valleys = valleys_between(x, basins_of(x, n, modes).bounds, batch.design_effect)
     at_own_levels = np.where(valleys.clear.all(1), (1 + valleys.excess.min(1)) / n, 0)
     return np.maximum(at_one_level, at_own_levels)
 

@@ -29,7 +29,7 @@ _SMEAR = 3**0.5  # A kernel this many times as wide as a normal halves its heigh
 
 def is_unsound(batch: Batch, k: int, sample: SampleInBasins, was_split: bool) -> Mask:
     """If the sample `was_split`, its basins in `sample` are known to leave out no plain mode."""
-    (x, _, cells), by_mass, _ = sample
+    (x, _, cells), by_mass, *_ = sample
     points = turning_points(batch, k)
     modes = points[:, ::2]
     cuts = np.where(np.isnan(modes[:, 1:]), np.nan, points[:, 1 : 2 * k - 1 : 2])

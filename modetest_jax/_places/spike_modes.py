@@ -31,7 +31,7 @@ def spike_pvalues(batch: Batch) -> Floats:
         return np.zeros((len(batch.n), 0))
     from scipy.special import gammainc
 
-    chances = gammainc(np.maximum(batch.spikes.counts, 1), batch.spikes.expected)
+    chances = gammainc(np.maximum(batch.spikes.ties, 1), batch.spikes.expected)
     return np.maximum(chances, _LEAST_PVALUE)
 
 
@@ -67,7 +67,8 @@ def _stand_apart(batch: Batch, _: int) -> Mask:
     for k in range(1, _MOST_MODES + 1):  # The verdict at the most modes that are clear stands.
         values = take_rows(faced, rows)
         basins = basins_of(values.x, values.n, k)
-        clear = valleys_between(values.x, basins.bounds).clear.sum(1) == k - 1
+        valleys = valleys_between(values.x, basins.bounds, batch.design_effect[rows])
+        clear = valleys.clear.sum(1) == k - 1
         if not clear.any():
             break
         rows, values, basins = take_rows((rows, values, basins), clear)
@@ -106,7 +107,8 @@ def with_spikes(batch: Batch, rest: Places, own: Mask, k: int) -> Places:
     assert batch.spikes is not None
     out = Places.blank(len(batch.n), k)
     all_values, all_shares = batch.in_data_units(batch.spikes.values), spike_shares(batch)
-    all_others, all_repeats = batch.in_data_units(batch.x), batch.weights
+    all_others, all_repeats = batch.masses
+    all_others = batch.in_data_units(all_others)
     on_mode = _are_sizeable(batch) & ~batch.once(_stand_apart)
     for row in np.flatnonzero(~np.isnan(rest.modes[:, 0])):
         values, shares, others = all_values[row], all_shares[row], all_others[row]

@@ -25,6 +25,8 @@ class Column(NamedTuple):
     values: Floats
     counts: Floats | None
     edges: Floats | None = None  # With them, `values` are the bins' centres.
+    weights: Floats | None = None
+    subjects: np.ndarray | None = None
 
 
 class ChosenSamples(NamedTuple):
@@ -101,16 +103,17 @@ def _no_numbers(sheet: Sheet, others: Sequence[int]) -> ValueError:
 
 
 def one_column(
-    sheet: Sheet, wanted: list[str] | None, counts: str | None, groups: int | None = None
+    sheet: Sheet, wanted: list[str] | None, counts: str | None, used: Sequence[int] = ()
 ) -> Column:
-    weights = None if counts is None else sheet.find(counts)
-    taken = [at for at in (weights, groups) if at is not None]
+    """Columns that are `used` in another role are not candidates."""
+    of_counts = None if counts is None else sheet.find(counts)
+    taken = [*used] if of_counts is None else [of_counts, *used]
     if wanted:
         chosen = [*map(sheet.find, wanted)]
     else:
         data, others = _sort_columns(sheet, None)
         chosen = [at for at in data if at not in taken]
-        if not chosen and weights is not None:  # The values of a histogram often count up.
+        if not chosen and counts is not None:  # The values of a histogram often count up.
             chosen = [at for at in others if at not in taken and sheet.columns[at].unit is not None]
         if not chosen:
             raise _no_numbers(sheet, others or taken)
@@ -118,7 +121,8 @@ def one_column(
         raise Doubt(f"Pass one --column; the numeric columns are {sheet.listing(chosen)}.")
     values = sheet.values(chosen[0])
     _account(sheet, chosen, taken)
-    return Column(sheet.name(chosen[0]), values, None if weights is None else sheet.values(weights))
+    frequencies = None if of_counts is None else sheet.values(of_counts)
+    return Column(sheet.name(chosen[0]), values, frequencies)
 
 
 def histogram(sheet: Sheet, counts: str, edges: list[str]) -> Column:
@@ -154,11 +158,11 @@ def many_samples(
     wanted: list[str] | None,
     by_row: bool,
     labels: list[str] | None,
-    depth: int | None,
+    used: Sequence[int],
 ) -> ChosenSamples:
-    """The chosen columns, or all those of data but `depth`. The first labels name the rows."""
+    """The chosen columns, or those of data that are not `used`. The first labels name the rows."""
     data, others = _sort_columns(sheet, None if labels is None else [*map(sheet.find, labels)])
-    chosen = [*map(sheet.find, wanted)] if wanted else [at for at in data if at != depth]
+    chosen = [*map(sheet.find, wanted)] if wanted else [at for at in data if at not in used]
     if not chosen:
         raise _no_numbers(sheet, others)
     if sheet.matrix is not None and len(chosen) == len(sheet.names) and not wanted:
@@ -167,7 +171,7 @@ def many_samples(
         needed = by_row or len(chosen) == 1
         matrix = np.stack([_values_or_nan(sheet, at, needed) for at in chosen]).T
     if not by_row:
-        _account(sheet, chosen, [] if depth is None else [depth])
+        _account(sheet, chosen, used)
         return ChosenSamples([*map(sheet.name, chosen)], matrix, chosen)
 
     if labels is None and not wanted and sheet.matrix is None and not sheet.label_columns:

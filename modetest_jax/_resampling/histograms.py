@@ -11,6 +11,7 @@ from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
+from modetest_jax._samples.design import runs_of, sums_by
 
 # Resamples reach empty cells too. Those this many cells from an occupied one start a bin.
 _EMPTY_CELLS = np.array([0, 1, 2, 3, 5, 8, 16, 64]) + NUDGE
@@ -77,6 +78,24 @@ def count_drawer(table: QuantileTable, batch: Batch) -> Draw:
         return counts
 
     return draw
+
+
+def weighted_cells(batch: Batch, tests: Indices) -> tuple[Floats, Floats, Floats, Indices]:
+    """`Rows.cells` for samples that have a design: a gap and a cell for each value.
+
+    Without a cell grid, a cell is a point. All but the first value of a cell leave both empty.
+    """
+    values, weights = take_rows(batch.masses, tests)
+    lows, widths = values, np.zeros_like(values)
+    if batch.cell_grid is not None:
+        lows, widths = cell_of(take_rows(batch.cell_grid, tests), values)
+    firsts, is_first = runs_of(lows)
+    gaps = np.diff(lows, prepend=lows[:, :1]) - np.roll(widths, 1, axis=1)
+    gaps = np.where(gaps > NUDGE * widths, gaps, 0)
+    of_gaps = lows - gaps, gaps, np.zeros_like(gaps)
+    of_cells = lows, widths * is_first, sums_by(firsts, weights)
+    lows, widths, masses = np.stack([of_gaps, of_cells], axis=-1).reshape(3, len(tests), -1)
+    return lows, widths, masses, 2 * batch.n[tests]
 
 
 def occupied(edges: Floats, counts: Floats) -> tuple[Floats, Floats]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Seeds
-from modetest_jax._resampling.histograms import find_histogram, occupied
+from modetest_jax._resampling.histograms import find_histogram, occupied, weighted_cells
 from modetest_jax._resampling.null import Draw, Null
 from modetest_jax._resampling.streams import splitmix
 from modetest_jax._runtime.chunks import Fetch, rows_of
+from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 
 
@@ -27,6 +28,16 @@ class Rows(ABC):
     @abstractmethod
     def counts(self, rows: Indices) -> Floats:
         """In place of `x`, for a batch that is kept as counts: those of its histogram's bins."""
+
+    @property
+    def are_cells(self) -> bool:
+        """Whether the excess mass must take them as `cells`, as their values differ in mass."""
+        return self.batch.counts is not None
+
+    def cells(self, rows: Indices) -> tuple[Floats, Floats, Floats, Indices]:
+        """The lower edges, widths and masses of cells side by side, and how many each row has."""
+        edges, _, n_bins = take_rows(self.batch.once(find_histogram), self.tests[rows])
+        return np.ascontiguousarray(edges[:, :-1]), np.diff(edges), self.counts(rows), n_bins
 
     def __len__(self) -> int:
         return len(self.tests)
@@ -85,6 +96,15 @@ class Samples(Rows):
 
     def counts(self, rows: Indices) -> Floats:
         return self.batch.once(find_histogram).counts[self.tests[rows]]
+
+    @property
+    def are_cells(self) -> bool:
+        return super().are_cells or self.batch.weighted is not None
+
+    def cells(self, rows: Indices) -> tuple[Floats, Floats, Floats, Indices]:
+        if self.batch.weighted is None:
+            return super().cells(rows)
+        return weighted_cells(self.batch, self.tests[rows])
 
 
 @dataclass(frozen=True)

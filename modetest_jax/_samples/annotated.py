@@ -1,10 +1,10 @@
 """AnnData: a matrix of cells by genes, in memory or on disk, with a table for each side."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._extras import needing
 from modetest_jax._samples.blocks import Axes, Keep, Read, Source
+from modetest_jax._samples.companions import numbers_like, with_companions
 from modetest_jax._samples.containers import array_source, is_instance
 from modetest_jax._samples.conversion import Matrix, check_dtype, is_sparse, to_floats
 from modetest_jax._samples.depth import at_common_depth, checked_factors
@@ -96,17 +97,35 @@ def _by_cell(data: Annotated, given: ArrayLike | None) -> ArrayLike | None:
     return data.obs[given]
 
 
+def _numbers_by_cell(data: Annotated, given: object, name: str) -> Floats:
+    numbers = numbers_like(data.obs, 0, _by_cell(data, cast(ArrayLike, given)), name)
+    if not isinstance(numbers, np.ndarray) or numbers.shape != (len(data.obs),):
+        raise ValueError(f"{name} must have an entry for each of the {len(data.obs):,} cells.")
+    return numbers
+
+
 def annotated(
-    data: Annotated, groups: ArrayLike | None, size_factors: ArrayLike | None, seed: int
+    data: Annotated,
+    groups: ArrayLike | None,
+    size_factors: ArrayLike | None,
+    seed: int,
+    companions: Mapping[str, object],
 ) -> Source:
     """A sample for each gene, or for each gene in each group."""
     import pandas as pd
 
     cells, genes = np.arange(data.shape[0]), data.var.index
     factors = checked_factors(_by_cell(data, size_factors), len(cells))
+    numbers = {name: _numbers_by_cell(data, given, name) for name, given in companions.items()}
+
+    def of_cells(own: Indices) -> Source:
+        source = _of_cells(data.matrix, own)
+        lists = {name: array_source(values[own], 0) for name, values in numbers.items()}
+        return with_companions(source, lists)
+
     dim = genes.name or "var"
     if groups is None:
-        source = _of_cells(data.matrix, cells)
+        source = of_cells(cells)
         if factors is not None:
             (source,) = at_common_depth([source], [factors], seed)
         return replace(source, labels=genes, axes=Axes((dim,), {dim: genes.to_numpy()}))
@@ -116,7 +135,7 @@ def annotated(
         raise ValueError(f"groups must have a label for each of the {len(cells):,} cells.")
     codes, names = pd.factorize(keys, sort=True)
     members = [cells[codes == code] for code in range(len(names))]
-    parts = [_of_cells(data.matrix, own) for own in members]
+    parts = [of_cells(own) for own in members]
     if factors is not None:
         parts = at_common_depth(parts, [factors[own] for own in members], seed)
     key = groups if isinstance(groups, str) else "group"
@@ -135,7 +154,16 @@ def _side_by_side(parts: list[Source]) -> Source:
                 yield rows * count + number, partial(_read_among, loaded, count)
 
     lengths = np.stack([part.lengths for part in parts], axis=1)
-    return Source.of_panels(lengths.shape, lengths.ravel(), in_panels)
+    source = Source.of_panels(lengths.shape, lengths.ravel(), in_panels)
+    companions = {name: partial(_read_by_group, parts, name) for name in parts[0].companions}
+    return replace(source, companions=companions)
+
+
+def _read_by_group(parts: list[Source], name: str, positions: Indices) -> Floats:
+    """All of a group's genes have the same weights and subjects."""
+    groups, which = np.unique(positions % len(parts), return_inverse=True)
+    lists = [parts[group].companions[name](np.zeros(1, np.intp))[0] for group in groups]
+    return array_source(lists, 0).read(np.arange(len(lists)))[which]
 
 
 def _read_among(part: Source, count: int, positions: Indices) -> Floats:

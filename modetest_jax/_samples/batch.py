@@ -11,6 +11,7 @@ from modetest_jax._cells.cell_grid import CellGrid
 from modetest_jax._cells.spikes import Spikes
 from modetest_jax._runtime.devices import padded_width
 from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.design import Design, WeightedValues
 
 if TYPE_CHECKING:
     from modetest_jax._geometry import Geometry
@@ -23,7 +24,8 @@ class Batch:
     """Sorted, finite samples with a range near 1, as values with `weights`.
 
     A value is `direction * (centre + scale * x)`. Either all of the samples have cells, or none;
-    and so for `counts`. On a circle, `scale` is the period, and `x` lies from 0 up to 1.
+    and so for `counts`, and for a design. On a circle, `scale` is the period, and `x` lies from 0
+    up to 1.
     """
 
     geometry: "Geometry"
@@ -37,6 +39,8 @@ class Batch:
     # (rows, width), padded with 0. A large histogram has an entry for each cell, not each value.
     counts: Floats | None = None
     spikes: Spikes | None = None  # (rows, most), with count 0 for none. They are not in `x`.
+    # With a design, `x` holds weighted quantiles, so what is fitted to it follows the weights.
+    weighted: WeightedValues | None = None
     _found: dict[Hashable, object] = field(default_factory=dict, repr=False)
 
     @property
@@ -68,6 +72,23 @@ class Batch:
         real = np.arange(self.width) < self.n[:, None]
         return real.astype(float) if self.counts is None else self.counts
 
+    @property
+    def masses(self) -> tuple[Floats, Floats]:
+        """Values and their weights, for exact shares of a sample."""
+        if self.weighted is None:
+            return self.x, self.weights
+        return self.weighted.values, self.weighted.design.weights
+
+    @property
+    def design_effect(self) -> Floats:
+        """(rows,): how many of its values are worth one independent value of equal weight."""
+        return np.ones(len(self.n)) if self.weighted is None else self.once(_design_effects)
+
+    def with_design(self, design: Design) -> "Batch":
+        entries = design.quantile_entries()
+        quantiles = np.take_along_axis(self.x, entries, 1)
+        return replace(self, x=quantiles, weighted=WeightedValues(self.x, design, entries))
+
     def once(self, find: "Callable[[Batch, int], R]", k: int = 0) -> R:
         """`find(self, k)`, a record with a row for each sample, worked out on first use.
 
@@ -92,6 +113,7 @@ class Batch:
             cell_grid=take_rows(self.cell_grid, rows),
             counts=take_rows(self.counts, rows),
             spikes=take_rows(self.spikes, rows),
+            weighted=take_rows(self.weighted, rows),
             direction=self.direction[rows],
             _found={key: take_rows(record, rows) for key, record in self._found.items()},
         )
@@ -130,3 +152,8 @@ class Batch:
         unit = np.where(h > 0, h, np.nan)
         with np.errstate(over="ignore"):
             return self.x / unit[:, None], self.geometry.extent(self, unit)
+
+
+def _design_effects(batch: Batch, _: int) -> Floats:
+    assert batch.weighted is not None
+    return batch.n / batch.weighted.design.effective_size()

@@ -31,6 +31,16 @@ class Block(NamedTuple):
     positions: Indices  # In the source. A sample's random numbers depend on its position.
     counts: Floats | None = None  # How often each of `values` occurs; `lengths` are the totals.
     edges: Floats | None = None  # Of the bins whose centres are `values`.
+    weights: Floats | None = None
+    subjects: Floats | None = None  # A number for each label.
+
+    def without_zero_weights(self) -> "Block":
+        if self.weights is None or self.weights.all():
+            return self
+        is_zero = self.weights == 0
+        is_zero &= np.arange(is_zero.shape[1]) < self.lengths[:, None]
+        values = np.where(is_zero, np.nan, to_floats(self.values))
+        return self._replace(values=values, lengths=self.lengths - is_zero.sum(1))
 
 
 class Axes(NamedTuple):
@@ -55,6 +65,7 @@ class Source:
     axes: Axes | None = None
     # Where reading a few samples costs as much as reading many, it loads many at a time.
     in_panels: Panels | None = None
+    companions: Mapping[str, Read] = field(default_factory=dict)  # Of "weights" and "subjects".
 
     @classmethod
     def of_panels(cls, shape: tuple[int, ...], lengths: Indices, in_panels: Panels) -> "Source":
@@ -110,7 +121,9 @@ class Source:
         if len(positions) == 0:
             return Block(np.empty((0, 0)), self.lengths[positions], positions)
         counts = None if self.read_counts is None else self.read_counts(positions)
-        return Block(self.read(positions), self.lengths[positions], positions, counts, self.edges)
+        others = {name: read(positions) for name, read in self.companions.items()}
+        lengths = self.lengths[positions]
+        return Block(self.read(positions), lengths, positions, counts, self.edges, **others)
 
     def loaded(self) -> "Source":
         """A lone sample is read once, however often it is asked for."""
@@ -122,7 +135,8 @@ class Source:
     def lone_block(self) -> Block:
         """A copy of the only sample, which the caller's later changes cannot reach."""
         block = self.block(np.arange(1))
-        return block._replace(values=np.array(to_floats(block.values)))
+        others = {name: np.array(getattr(block, name)) for name in self.companions}
+        return block._replace(values=np.array(to_floats(block.values)), **others)
 
     def split(self, positions: Indices, values: int, most_rows: int) -> list[Indices]:
         """Split `positions` into blocks of similar lengths that hold about `values` values."""

@@ -24,6 +24,7 @@ class Cleaning:
     exact_length: bool = False
     needs_values: bool = False  # A large histogram must be written out, value by value.
     for_a_test: bool = False  # Ties that would mislead a test are reported, or refused.
+    serial: bool | int = False  # The values are in time order; a number is the length of a block.
 
     def prepare(self, block: Block) -> "Prepared":
-        return self.geometry.prepare(block, self)
+        return self.geometry.prepare(block.without_zero_weights(), self)

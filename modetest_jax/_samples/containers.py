@@ -32,7 +32,7 @@ def is_instance(x: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(x, getattr(sys.modules[module], name, ()))
 
 
-def _is_list_of_samples(x: object) -> TypeGuard[Iterable[object]]:
+def is_list_of_samples(x: object) -> TypeGuard[Iterable[object]]:
     """Whether each item is a sample. Nested lists of one length are an array instead."""
     if not isinstance(x, list | tuple) or len(x) == 0:
         return False
@@ -55,7 +55,7 @@ def array_source(x: object, axis: int | None, name: str = "x") -> Source:
         return chunked(cast("DaskArray", x), axis, name)
     if isinstance(x, np.ndarray) and x.dtype == object and x.ndim == 1:
         x = list(x)
-    if _is_list_of_samples(x):
+    if is_list_of_samples(x):
         return _listed(x, None, name)
     if isinstance(x, np.ndarray) and x.dtype != object:
         check_dtype(x.dtype, name)  # Converted block by block, since it may be memory-mapped.

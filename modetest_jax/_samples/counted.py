@@ -45,7 +45,7 @@ def _totals(counts: Floats) -> Floats:
         if usable.all():
             advice = (
                 " A test needs the sample size: multiply shares or percentages (over 100) by it,"
-                " and round."
+                " and round. Pass sampling or importance weights as weights=."
             )
         raise ValueError(
             f"counts must be whole numbers of at least 0, not {counts[bad][0]:g}.{advice}"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arrays import Floats, Indices
-from modetest_jax._samples.blocks import Source
+from modetest_jax._samples.blocks import Read, Source
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._wording import plural
 
@@ -51,13 +51,18 @@ def at_common_depth(
         left_out += len(own) - len(kept)
         change = partial(_rescale, kept, common / own[kept], (seed, number))
         lengths = np.broadcast_to(len(kept), source.size)
-        changed.append(replace(source.changed(change), lengths=lengths))
+        others = {name: partial(_read_kept, read, kept) for name, read in source.companions.items()}
+        changed.append(replace(source.changed(change), lengths=lengths, companions=others))
     if left_out:
         arguments.warn(
             f"Left out {plural(left_out, 'observation')} whose size factor is under half the "
             "10th percentile, too shallow to bring to a common depth."
         )
     return changed
+
+
+def _read_kept(read: Read, kept: Indices, positions: Indices) -> Floats:
+    return read(positions)[:, kept]
 
 
 def _rescale(

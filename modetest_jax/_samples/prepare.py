@@ -3,12 +3,15 @@
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
+from modetest_jax._cells.cells import Kind
 from modetest_jax._cells.frequencies import first_of_value
 from modetest_jax._cells.near_ties import may_have_near_ties
 from modetest_jax._samples import tied
+from modetest_jax._samples.arranging import arrange, refuse_weak_designs
 from modetest_jax._samples.blocks import Block
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
+from modetest_jax._samples.dependence import is_table_written_out, looks_dependent
 from modetest_jax._samples.normalised import look_normalised
 from modetest_jax._samples.prepared import Prepared
 from modetest_jax._samples.status import Problem
@@ -29,7 +32,12 @@ def prepare_on_line(block: Block, cleaning: Cleaning) -> Prepared:
     entries = x.shape[1] - _count(np.isnan(x))
     n = entries.copy() if counts is None else counts.sum(1).astype(np.intp)
     found = Prepared.blank(x, entries, cleaning, n)
+    arrange(found, block, given)
     _check_values(found, block.lengths)
+
+    passed_as_independent = counts is None and block.subjects is None and not cleaning.serial
+    if cleaning.for_a_test and passed_as_independent:
+        found.status.dependent[:] = looks_dependent(given, x, n)
 
     reads_ties = cleaning.spikes is not None
     first = first_of_value(x, near=reads_ties)
@@ -43,13 +51,17 @@ def prepare_on_line(block: Block, cleaning: Cleaning) -> Prepared:
             has_ties |= may_have_near_ties(x, n)
         rows = np.flatnonzero(has_ties & found.status.usable)
         if len(rows):
-            tied.read_values(found, rows, first[rows], given[rows])
+            tied.read_values(found, rows, first[rows])
+            is_rounded = found.findings.cells == Kind.ROUNDED
+            for row in np.flatnonzero(found.status.dependent & is_rounded).tolist():
+                found.status.dependent[row] = not is_table_written_out(given[row], first[row].sum())
             if cleaning.for_a_test:
                 found.status.in_normalised[:] = look_normalised(
                     given, found.findings.spike_share > 0
                 )
 
     found.status.refuse(n < cleaning.fewest_values, Problem.TOO_FEW, cleaning.fewest_values)
+    refuse_weak_designs(found)
     found.require_distinct(cleaning.k)
     if cleaning.support is not None:
         low, high = cleaning.support

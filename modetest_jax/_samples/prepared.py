@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats, Indices
+from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._cells.cell_grid import CellGrid, stack
 from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.hidden import match
 from modetest_jax._cells.spikes import MOST_SPIKES, Spikes
 from modetest_jax._runtime.devices import padded_width
-from modetest_jax._runtime.records import take_rows
+from modetest_jax._runtime.records import map_fields, take_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.cleaning import Cleaning
+from modetest_jax._samples.design import Design
 from modetest_jax._samples.status import Codes, Problem, Status
 
 if TYPE_CHECKING:
@@ -30,19 +31,29 @@ class Findings(NamedTuple):
     spike_value: Floats  # The largest spike, whether kept or left out; or NaN.
     spike_share: Floats
     turns: Floats  # On a circle, the range of the values as they were given, over the period.
+    has_design: Mask  # Its weights differ, or its values are dependent.
+    effective_n: Floats  # If it has a design.
+    block_length: Indices  # 0 if it is no series.
+    n_subjects: Indices  # 0 if none were given.
+    whole_weights: Mask  # They may be counts.
     status: Status
 
     @classmethod
     def blank(cls, n: Indices) -> "Findings":
         size = len(n)
-        no_spike = np.full(size, np.nan), np.zeros(size)
         return cls(
-            n,
-            np.zeros(size),
-            np.zeros(size, np.int8),
-            *no_spike,
-            np.full(size, np.nan),
-            Status.blank(size),
+            n=n,
+            resolution=np.zeros(size),
+            cells=np.zeros(size, np.int8),
+            spike_value=np.full(size, np.nan),
+            spike_share=np.zeros(size),
+            turns=np.full(size, np.nan),
+            has_design=np.zeros(size, bool),
+            effective_n=np.full(size, np.nan),
+            block_length=np.zeros(size, np.intp),
+            n_subjects=np.zeros(size, np.intp),
+            whole_weights=np.zeros(size, bool),
+            status=Status.blank(size),
         )
 
 
@@ -72,6 +83,7 @@ class Prepared:
     counts: dict[int, Floats] = field(default_factory=dict)
     spikes: dict[int, Spikes] = field(default_factory=dict)
     peaks: dict[int, Floats] = field(default_factory=dict)  # That inferred cells may hide.
+    design: Design | None = None  # Of `x`. It counts for the rows that `findings.has_design` marks.
 
     @classmethod
     def blank(cls, x: Floats, entries: Indices, cleaning: Cleaning, n: Indices) -> "Prepared":
@@ -90,9 +102,29 @@ class Prepared:
     def values(self, row: int) -> Floats:
         return self.x[row, : self.entries[row]]
 
-    def weights(self, row: int) -> Floats:
-        """How many values each of the row's entries stands for."""
+    def frequencies(self, row: int) -> Floats:
+        """How many observed values each of the row's entries stands for."""
         return self.counts[row] if row in self.counts else np.broadcast_to(1.0, self.entries[row])
+
+    def weights(self, row: int) -> Floats:
+        """The mass of each entry. They add up to the same as the `frequencies`."""
+        design = self.design_of(row)
+        return self.frequencies(row) if design is None else design.weights
+
+    def design_of(self, row: int) -> Design | None:
+        """Without its padding, and with one dimension."""
+        if self.design is None or not self.findings.has_design[row]:
+            return None
+        return map_fields(lambda own: own[row, : self.entries[row]], self.design)
+
+    def replace_design(self, row: int, design: Design) -> None:
+        """With one of one dimension."""
+        if self.design is None:
+            self.design = Design(np.zeros(self.x.shape), np.zeros(self.x.shape, np.intp))
+        (weights, subjects), size = self.design, len(design.weights)
+        weights[row], subjects[row] = 0, 0
+        weights[row, :size], subjects[row, :size] = design
+        self.findings.has_design[row] = True
 
     def replace_values(self, row: int, values: Floats) -> None:
         missing = len(values) - self.x.shape[1]
@@ -137,7 +169,8 @@ class Prepared:
         has_cells, has_counts = (
             np.isin(usable, list(rows)) for rows in (self.cell_grids, self.counts)
         )
-        forms = np.stack([widths[which], has_cells, has_counts], axis=1)
+        has_design = self.findings.has_design[usable]
+        forms = np.stack([widths[which], has_cells, has_counts, has_design], axis=1)
         for form in sorted(set(map(tuple, forms.tolist()))):
             rows = usable[(forms == form).all(1)]
             yield rows, self._standardise(rows, form[0])
@@ -172,12 +205,17 @@ class Prepared:
         if spikes is not None:
             spikes = spikes._replace(values=standard(spikes.values))
         n, direction, geometry = self.entries[rows], self.direction[rows], self.cleaning.geometry
-        return Batch(geometry, x, n, centre, scale, direction, support, cell_grid, counts, spikes)
+        batch = Batch(geometry, x, n, centre, scale, direction, support, cell_grid, counts, spikes)
+        if self.design is None or not self.findings.has_design[rows[0]]:
+            return batch
+        padding = [(0, 0), (0, width - used)]
+        design = map_fields(lambda own: np.pad(own[rows, :used], padding), self.design)
+        return batch.with_design(Design.of(*design))
 
     def _spikes_of(self, rows: Indices) -> Spikes | None:
         if not self.spikes.keys() & set(rows.tolist()):
             return None
-        table = np.zeros((3, len(self.x), MOST_SPIKES))
+        table = np.zeros((len(Spikes._fields), len(self.x), MOST_SPIKES))
         for row, spikes in self.spikes.items():
             table[:, row, : len(spikes.values)] = spikes
         return take_rows(Spikes(*table), rows)

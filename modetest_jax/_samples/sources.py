@@ -10,6 +10,7 @@ from modetest_jax._arguments import MAX_N, Data, FlowData
 from modetest_jax._samples.annotated import annotated, as_annotated
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.channels import channels
+from modetest_jax._samples.companions import numbers_like, with_companions
 from modetest_jax._samples.containers import array_source, grouped, is_instance
 from modetest_jax._samples.counted import binned, counted
 from modetest_jax._samples.depth import at_common_depth, checked_factors
@@ -17,6 +18,12 @@ from modetest_jax._samples.labelled import labelled
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+ONE_BY_ONE = (
+    "weights, serial and subjects need the values one by one, so they take no counts or edges; "
+    "repeat each value by its count."
+)
 
 
 def as_source(
@@ -30,6 +37,8 @@ def as_source(
     layer: str | None = None,
     size_factors: ArrayLike | None = None,
     seed: int = 0,
+    weights: Data | None = None,
+    subjects: Data | None = None,
 ) -> Source:
     """`seed` is for bringing counts to a common depth."""
     if axis is not None and (isinstance(axis, bool) or not isinstance(axis, int | np.integer)):
@@ -43,25 +52,34 @@ def as_source(
         raise ValueError("dim takes the place of axis, and does not take groups.")
     if size_factors is not None and (is_histogram or (groups is not None and data is None)):
         raise ValueError("size_factors do not take counts or edges, nor groups without an AnnData.")
+    named = {"weights": weights, "subjects": subjects}
+    companions = {name: given for name, given in named.items() if given is not None}
+    if companions and is_histogram:
+        raise ValueError(ONE_BY_ONE)
 
     if data is not None:
         if axis not in (0, -2) or is_histogram or dim is not None:
             raise ValueError("An AnnData's samples are its genes; it takes no axis, dim or counts.")
-        return _short_enough(annotated(data, groups, size_factors, seed))
+        return _short_enough(annotated(data, groups, size_factors, seed, companions))
     if edges is not None:
         if counts is None or groups is not None:
             raise ValueError("edges need counts, one for each bin, and do not take groups.")
         return binned(x, _container(counts, axis, dim, "counts"), edges)
     if x is None:
         raise TypeError("Pass the sample as x, or a histogram as edges and counts.")
-    if groups is not None:
-        source = grouped(x, groups)
-        if counts is not None:
-            return counted(source, grouped(counts, groups, "counts"))
-        return _short_enough(source)
+
+    def laid_out(given: object, name: str) -> Source:
+        if groups is not None:
+            return grouped(given, groups, name)
+        if name in companions and isinstance(given, np.ndarray) and given.ndim == 1:
+            return array_source(given, 0, name)
+        return _container(cast(Data, given), axis, dim, name)
+
+    source = laid_out(x, "x")
     if counts is not None:
-        return counted(_container(x, axis, dim), _container(counts, axis, dim, "counts"))
-    source = _container(x, axis, dim)
+        return counted(source, laid_out(counts, "counts"))
+    numbers = {name: numbers_like(x, axis, given, name) for name, given in companions.items()}
+    source = with_companions(source, {name: laid_out(numbers[name], name) for name in numbers})
     if size_factors is not None:
         source = _by_size_factors(source, size_factors, seed)
     return _short_enough(source)

@@ -12,7 +12,10 @@ from modetest_jax._cells.spikes import MOST_SPIKES
 from modetest_jax._wording import listed
 
 OK = "ok"
-_DEPENDENT = "runs of repeated values: they look dependent, so thin them"
+_DEPENDENT = "the values look dependent in their order: pass serial=True or subjects="
+_FEW_WEIGHTS = "a few weights hold nearly everything"
+_FEW_SUBJECTS = "few subjects: too few to tell modes that lie between them"
+_FEW_BLOCKS = "the series is short for its dependence, so the p-value may be too small"
 _COPIES = "the ties look like copies of records"
 _MOST_NAMED = 6  # Of the peaks that cells may hide.
 
@@ -41,6 +44,9 @@ class Problem(IntEnum):
     NEVER_MORE_MODES = auto()
     NO_PLACES = auto()
     TOO_MANY_MODES = auto()
+    TOO_FEW_SUBJECTS = auto()
+    TOO_FEW_BLOCKS = auto()
+    TOO_FEW_WEIGHTS = auto()
 
     def text(self, figure: int = 0) -> str:
         return _TEXTS[self].format(figure)
@@ -66,6 +72,9 @@ _TEXTS = {
     Problem.NEVER_MORE_MODES: "no bandwidth gives more than {} modes",
     Problem.NO_PLACES: "no bandwidth gives {} modes in the support",
     Problem.TOO_MANY_MODES: "more than max_modes={} modes",
+    Problem.TOO_FEW_SUBJECTS: "too few subjects to tell (needs {} of like size)",
+    Problem.TOO_FEW_BLOCKS: "too few blocks to tell (needs {} of like size)",
+    Problem.TOO_FEW_WEIGHTS: _FEW_WEIGHTS,
 }
 
 
@@ -78,7 +87,10 @@ class Status(NamedTuple):
     spike_shares: Floats  # (rows, MOST_SPIKES); 0 where none was tested.
     normalised: Mask  # A spike at 0 among fractions, as normalised counts have.
     in_normalised: Mask  # It is part of a matrix that looks normalised.
-    dependent: Mask  # It has runs of one value.
+    dependent: Mask  # Its order shows dependence, which the test was not told of.
+    few_weights: Mask
+    few_subjects: Mask
+    few_blocks: Mask
     favourites: Mask  # It has heaps that its cells do not allow for.
     heaped: Floats  # The width of the cells that heaping called for, or 0.
     thinned_to: Floats  # How many independent values its copied records are worth, or 0.
@@ -89,7 +101,8 @@ class Status(NamedTuple):
         spikes = np.full((size, MOST_SPIKES), np.nan), np.zeros((size, MOST_SPIKES))
         problem, figure = np.zeros(size, np.int8), np.zeros(size, np.int16)
         normalised, in_normalised, dependent, favourites = np.zeros((4, size), bool)
-        flags = normalised, in_normalised, dependent, favourites
+        weights, subjects, blocks = np.zeros((3, size), bool)
+        flags = normalised, in_normalised, dependent, weights, subjects, blocks, favourites
         heaped, thinned_to = np.zeros((2, size))
         hidden = np.full((size, _MOST_NAMED + 1), np.nan)
         return cls(problem, figure, *spikes, *flags, heaped, thinned_to, hidden)
@@ -101,8 +114,17 @@ class Status(NamedTuple):
     @property
     def flagged(self) -> Indices:
         """The rows that call for a warning. Heaping does not, as the cells allow for it."""
-        doubtful = self.spike_shares.any(axis=1) | self.dependent | (self.thinned_to > 0)
+        doubtful = self.spike_shares.any(axis=1) | np.any(list(self._doubts().values()), axis=0)
         return np.flatnonzero(~self.usable | doubtful)
+
+    def _doubts(self, rows: slice = slice(None)) -> dict[str, Mask]:
+        return {
+            _DEPENDENT: self.dependent[rows],
+            _FEW_WEIGHTS: self.few_weights[rows],
+            _FEW_SUBJECTS: self.few_subjects[rows],
+            _FEW_BLOCKS: self.few_blocks[rows],
+            _COPIES: (self.thinned_to[rows] > 0) & ~self.dependent[rows],
+        }
 
     def hide(self, row: int, peaks: Floats) -> None:
         named = peaks[: self.hidden.shape[1]]
@@ -120,9 +142,7 @@ class Status(NamedTuple):
         """Why there is no result, or else why it is in doubt; or "" for neither."""
         if self.problem[row] != Problem.NONE:
             return Problem(self.problem[row]).text(int(self.figure[row]))
-        if self.dependent[row]:
-            return _DEPENDENT
-        return _COPIES if self.thinned_to[row] else ""
+        return "; ".join(text for text, (met,) in self._doubts(slice(row, row + 1)).items() if met)
 
     def texts(self) -> Texts:
         texts = np.empty(len(self.problem), object)

@@ -9,6 +9,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._runtime.devices import padded_width
+from modetest_jax._runtime.records import take_rows
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.prepared import Prepared
 
@@ -36,16 +37,19 @@ class Basin(NamedTuple):
     def values(self, found: Prepared) -> Floats:
         return found.x[self.row, self.start : self.stop]
 
-    def weights(self, found: Prepared) -> Floats:
-        return found.weights(self.row)[self.start : self.stop]
+    def frequencies(self, found: Prepared) -> Floats:
+        return found.frequencies(self.row)[self.start : self.stop]
+
+    def mass(self, found: Prepared) -> float:
+        return float(found.weights(self.row)[self.start : self.stop].sum())
 
     def size(self, found: Prepared) -> float:
-        """The number of values, which in a histogram is more than that of entries."""
-        return float(self.weights(found).sum())
+        """The number of its values, or their mass if they are light."""
+        return min(float(self.frequencies(found).sum()), self.mass(found))
 
     def without_strays(self, found: Prepared, fewest: int) -> "Basin":
         """Less any group of under `fewest` values that lies far beyond either end."""
-        values, counts = self.values(found), self.weights(found)
+        values, counts = self.values(found), self.frequencies(found)
         cell = float(found.findings.resolution[self.row])
         below = _strays(values, counts, fewest, cell)
         above = _strays(values[below:][::-1], counts[below:][::-1], fewest, cell)
@@ -83,6 +87,8 @@ def basin_batches(
             if basin.row in found.cell_grids:
                 part.cell_grids[at] = found.cell_grids[basin.row]
             if basin.row in found.counts:
-                part.counts[at] = basin.weights(found)
+                part.counts[at] = basin.frequencies(found)
+            if (design := found.design_of(basin.row)) is not None:
+                part.replace_design(at, take_rows(design, np.arange(basin.start, basin.stop)))
         for members, batch in part.batches():
             yield chosen[members], batch

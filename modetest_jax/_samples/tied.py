@@ -8,40 +8,55 @@ from modetest_jax._cells.cell_grid import cell_of, even
 from modetest_jax._cells.cells import Cells, Kind
 from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.reading import Reading, read_edges, read_ties
-from modetest_jax._cells.repeats import copies_in_runs, is_grouped
 from modetest_jax._cells.simple_rounding import find_simple_rounding
 from modetest_jax._cells.spikes import NO_SPIKES, Spikes
+from modetest_jax._runtime.records import take_rows
+from modetest_jax._samples.design import Design
 from modetest_jax._samples.prepared import Prepared
 from modetest_jax._samples.status import Problem
+from modetest_jax._samples.tied_design import read_with_design
 
 # A sample with more values than this, and than this many a cell, is kept as counts.
 _MOST_VALUES, _VALUES_A_CELL = 2**14, 8
 _FEWEST_CELLS = 3  # Two modes, and a valley between them.
 
 
-def read_values(found: Prepared, rows: Indices, first: Mask, given: Floats) -> None:
-    """`first` marks the new values of `rows`, and `given` has them in their own order."""
+def read_values(found: Prepared, rows: Indices, first: Mask) -> None:
+    """`first` marks the new values of `rows`."""
     is_simple = np.zeros(len(rows), bool)
     if found.cleaning.resolution is None and found.x.shape[1] <= _MOST_VALUES:
-        is_simple, step, commonest = find_simple_rounding(found.x[rows], first, given)
+        is_simple, step, commonest = find_simple_rounding(found.x[rows], first)
         is_simple &= found.n_distinct[rows] < found.entries[rows]
         found.findings.cells[rows[is_simple]] = Kind.ROUNDED
         found.findings.resolution[rows[is_simple]] = step[is_simple]
         for at in np.flatnonzero(is_simple):
             found.cell_grids[int(rows[at])] = even(step[at], commonest[at])
-    for at in np.flatnonzero(~is_simple):
-        _read_row(found, int(rows[at]), given[at])
+    for row in rows[~is_simple].tolist():
+        design = found.design_of(row)
+        if design is None:
+            _read_row(found, row)
+        else:
+            _read_row_with_design(found, row, design)
 
 
-def _read_row(found: Prepared, row: int, given: Floats) -> None:
-    sample = FrequencyTable.of(found.values(row))
-    reading = read_ties(sample, found.cleaning.resolution)
-    if found.cleaning.for_a_test and found.cleaning.resolution != 0:
-        given = given[~np.isnan(given)]
-        run = copies_in_runs(given, sample)
-        if run > 1 and not (reading.cells.kind == Kind.ROUNDED and is_grouped(given, sample)):
-            found.status.dependent[row] = True
-            reading = read_ties(sample, found.cleaning.resolution, run=run)
+def _read_row_with_design(found: Prepared, row: int, design: Design) -> None:
+    read = read_with_design(found.values(row), *design, found.cleaning.resolution)
+    (cells, spikes), rest = read.reading, read.design
+    effective_n = float(rest.effective_size()[0])
+    if cells.thinned:
+        found.status.thinned_to[row] = effective_n
+    if cells.thinned or found.cleaning.spikes == "exclude":
+        found.findings.effective_n[row] = effective_n
+    if len(spikes.values):
+        spikes = spikes._replace(counts=read.spike_masses)
+        _record_spikes(found, row, spikes, cells.sample, cells.sample.n)
+    _record_cells(found, row, cells)
+    found.replace_values(row, cells.sample.expanded())
+    found.replace_design(row, take_rows(rest, 0))
+
+
+def _read_row(found: Prepared, row: int) -> None:
+    reading = read_ties(FrequencyTable.of(found.values(row)), found.cleaning.resolution)
     if reading.cells.cell_grid is not None or reading.cells.thinned or len(reading.spikes.values):
         _record(found, row, reading)
 
@@ -68,22 +83,13 @@ def read_histogram(
 
 
 def _record(found: Prepared, row: int, reading: Reading) -> None:
-    cells, cleaning = reading.cells, found.cleaning
-    found.status.favourites[row] = cells.has_favourites and cleaning.for_a_test
-    if cells.thinned:
-        found.status.thinned_to[row] = cells.sample.n
-    if len(reading.spikes.values):
-        _record_spikes(found, row, reading.spikes, cells.sample)
+    (cells, spikes), cleaning = reading, found.cleaning
     sample = cells.sample
-    if cells.cell_grid is not None:
-        found.cell_grids[row] = cells.cell_grid
-        found.findings.cells[row] = cells.kind
-        found.findings.resolution[row] = cleaning.resolution or cells.resolution
-        found.status.heaped[row] = found.findings.resolution[row] * (cells.kind == Kind.HEAPED)
-        _require_cells(found, row, cells)
-        if len(cells.peaks) and cleaning.for_a_test:
-            found.peaks[row] = cells.peaks
-            found.hide_peaks(row, np.array([sample.binned(cells.cell_grid).commonest]))
+    if cells.thinned:
+        found.status.thinned_to[row] = sample.n
+    if len(spikes.values):
+        _record_spikes(found, row, spikes, sample, found.findings.n[row] - spikes.counts.sum())
+    _record_cells(found, row, cells)
 
     # A test of values as they are draws as many, so it cannot work from counts.
     may_count = not cleaning.needs_values and (
@@ -104,6 +110,21 @@ def _record(found: Prepared, row: int, reading: Reading) -> None:
     found.n_distinct[row] = len(sample.values)
 
 
+def _record_cells(found: Prepared, row: int, cells: Cells) -> None:
+    cleaning = found.cleaning
+    found.status.favourites[row] = cells.has_favourites and cleaning.for_a_test
+    if cells.cell_grid is None:
+        return
+    found.cell_grids[row] = cells.cell_grid
+    found.findings.cells[row] = cells.kind
+    found.findings.resolution[row] = cleaning.resolution or cells.resolution
+    found.status.heaped[row] = found.findings.resolution[row] * (cells.kind == Kind.HEAPED)
+    _require_cells(found, row, cells)
+    if len(cells.peaks) and cleaning.for_a_test:
+        found.peaks[row] = cells.peaks
+        found.hide_peaks(row, np.array([cells.sample.binned(cells.cell_grid).commonest]))
+
+
 def _require_cells(found: Prepared, row: int, cells: Cells) -> None:
     assert cells.cell_grid is not None
     lows, widths = cell_of(cells.cell_grid, cells.sample.values[[0, -1]])
@@ -114,17 +135,20 @@ def _require_cells(found: Prepared, row: int, cells: Cells) -> None:
             found.status.refuse(np.array([row]), Problem.TOO_FEW_STEPS, _FEWEST_CELLS)
 
 
-def _record_spikes(found: Prepared, row: int, spikes: Spikes, rest: FrequencyTable) -> None:
+def _record_spikes(
+    found: Prepared, row: int, spikes: Spikes, rest: FrequencyTable, others: float
+) -> None:
+    """The `rest` had so many `others` before any thinning."""
     findings, status = found.findings, found.status
-    shares = spikes.counts / findings.n[row]
+    shares = spikes.counts / (others + spikes.counts.sum())
     findings.spike_value[row] = spikes.values[shares.argmax()]
     findings.spike_share[row] = shares.max()
-    others = findings.n[row] - spikes.counts.sum()
     if found.cleaning.spikes == "exclude":
         findings.n[row] = others
         return
     # If the others were thinned, the spikes keep their shares.
-    found.spikes[row] = spikes._replace(counts=spikes.counts * (rest.n / others))
+    kept = rest.n / others
+    found.spikes[row] = spikes._replace(counts=spikes.counts * kept, ties=spikes.ties * kept)
     status.spike_values[row, : len(shares)] = spikes.values
     if found.cleaning.for_a_test:
         status.spike_shares[row, : len(shares)] = shares

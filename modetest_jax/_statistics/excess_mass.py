@@ -27,7 +27,8 @@ class ExcessMass(Statistic):
     def __call__(self, rows: Rows, k: int, band: Band | None = None) -> Floats:
         threshold = thresholds(rows, band)
         backend = backend_for(rows, threshold)
-        if self.approximate and not rows.batch.has_cells:  # That of cells is always exact.
+        # That of cells, or of weighted values, is always exact.
+        if self.approximate and not rows.batch.has_cells and rows.batch.weighted is None:
             return backend.grid_excess_mass(rows, k, threshold)
         return backend.excess_mass(rows, k, threshold)
 

@@ -77,6 +77,7 @@ def _weighting(batch: Batch, table: QuantileTable, cuts: Floats) -> Weighting:
     counts, widths = np.diff(cdf) * (n - 1), np.diff(knots)
     with np.errstate(over="ignore"):
         heights = np.divide(counts, widths, out=np.full_like(counts, np.inf), where=widths > 0)
+    loudness = _relative_weights(batch, cdf)
 
     ends = np.pad(cuts, [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf))
     sizes = np.empty((len(n), ends.shape[1] - 1))
@@ -90,12 +91,24 @@ def _weighting(batch: Batch, table: QuantileTable, cuts: Floats) -> Weighting:
         sizes[:, basin] = inside.cumsum(1)[:, -1] + 1  # In order, so that padding cannot alter it.
         levels[:, basin] = _low_levels(heights, inside)
         is_noisy = heights[:, None] <= _NOISY_DENSITY * levels[:, basin, :, None]
-        noisy[:, basin] = (is_noisy * inside[:, None]).cumsum(2)[..., -1]
+        noisy[:, basin] = (is_noisy * (inside * loudness)[:, None]).cumsum(2)[..., -1]
 
-    loudest = sizes.max(1, keepdims=True) + _EXTRA_VALUES
-    gains = np.maximum(1, _HANDICAP * np.sqrt(loudest / (sizes + _EXTRA_VALUES)))
-    level_gains = _HANDICAP * np.sqrt(loudest[..., None] / (noisy + _EXTRA_VALUES))
+    extra = _EXTRA_VALUES * batch.design_effect[:, None]
+    loudest = sizes.max(1, keepdims=True) + extra
+    gains = np.maximum(1, _HANDICAP * np.sqrt(loudest / (sizes + extra)))
+    level_gains = _HANDICAP * np.sqrt(loudest[..., None] / (noisy + extra[..., None]))
     return Weighting(ends, gains, levels, level_gains)
+
+
+def _relative_weights(batch: Batch, cdf: Floats) -> Floats | float:
+    """Each step's mean weight over the sample's, or 1 if less: heavy values make more noise."""
+    if batch.weighted is None:
+        return 1.0
+    _, design, entries = batch.weighted
+    up_to = np.take_along_axis(design.weights, entries, 1).cumsum(1)
+    ranks = np.rint(cdf * (batch.n[:, None] - 1)).astype(np.intp)
+    means = np.diff(np.take_along_axis(up_to, ranks, 1)) / np.maximum(np.diff(ranks), 1)
+    return np.maximum(means * (batch.n / up_to[batch.rows, batch.n - 1])[:, None], 1)
 
 
 def _low_levels(heights: Floats, counts: Floats) -> Floats:

@@ -74,13 +74,15 @@ def fit_basins(
         )
 
 
-def valleys_between(x: Floats, bounds: Indices) -> Valleys:
+def valleys_between(x: Floats, bounds: Indices, design_effect: Floats | None = None) -> Valleys:
     shape = len(x), bounds.shape[1] - 2
     out = Valleys(np.zeros(shape), np.zeros(shape))
     if out.excess.size:
         measure_valleys.for_work(bounds[:, -1].sum() * _SECONDS)(
             x, np.ascontiguousarray(bounds), out
         )
+    if design_effect is not None:
+        out.strength[:] /= np.sqrt(design_effect)[:, None]
     return out
 
 
@@ -143,7 +145,7 @@ def find_steps(batch: Batch, k: int) -> Steps:
     above = np.minimum(basins.bounds[:, 1:-1], width - 1)
     cuts = (np.take_along_axis(x, above - 1, 1) + np.take_along_axis(x, above, 1)) / 2
     cuts[np.arange(1, k) >= basins.n_modes[:, None]] = np.inf
-    clear = valleys_between(x, basins.bounds).clear
+    clear = valleys_between(x, basins.bounds, batch.design_effect).clear
     return Steps(table, cuts, clear.sum(1) == k - 1)
 
 

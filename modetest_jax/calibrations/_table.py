@@ -21,6 +21,12 @@ CALIBRATIONS: dict[str, Calibration] = {
 }
 
 
+def calibration_name(calibration: Calibration) -> str:
+    """Its name in the table, or else that of its class."""
+    names = (name for name, known in CALIBRATIONS.items() if known == calibration)
+    return next(names, type(calibration).__name__)
+
+
 def find_calibration(value: object, k: int, needs_support: bool, geometry: str) -> Calibration:
     """From a name or an object, if it can serve."""
     if isinstance(value, str):

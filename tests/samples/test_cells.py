@@ -257,33 +257,6 @@ def test_normalised_counts_are_sent_back(rng):
         mt.modetest(np.log1p(3 * rng.poisson(0.7 * depth) / depth), **QUICK)
 
 
-def metropolis(rng, n, step=0):
-    x = np.zeros(n)
-    for i in range(1, n):
-        proposal = x[i - 1] + 2.4 * rng.normal()
-        accepted = np.log(rng.random()) < (x[i - 1] ** 2 - proposal**2) / 2
-        x[i] = proposal if accepted else x[i - 1]
-    return to(step, x) if step else x
-
-
-def test_a_chain_is_told_to_thin(rng):
-    chain = metropolis(rng, 6000)
-    with pytest.warns(mt.ModeTestWarning, match="look dependent, so thin them"):
-        assert mt.modetest(chain, **QUICK).pvalue > 0.05
-    with pytest.warns(mt.ModeTestWarning, match="look dependent, so thin them"):
-        assert np.isfinite(mt.modetest(metropolis(rng, 2000, 0.1), **QUICK).pvalue)
-    assert mt.modetest(chain[::20], **QUICK).status == "ok"
-
-
-def test_sorted_or_grouped_values_are_not_taken_for_a_chain(rng):
-    x = to(0.1, rng.normal(size=2000))
-    values, counts = np.unique(x, return_counts=True)
-    order = rng.permutation(len(values))
-    in_halves = np.sort(x.reshape(2, -1)).ravel()
-    for sample in np.sort(x), in_halves, np.repeat(values[order], counts[order]):
-        assert mt.modetest(sample, **QUICK).status == "ok"
-
-
 def test_a_study_says_which_cells_are_older(tmp_path):
     def study():
         models = {"rounded": lambda size, rng: rng.normal(size=size).round(1), "plain": "M4"}

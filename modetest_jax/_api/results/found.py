@@ -45,7 +45,9 @@ class FoundModes(TestedResult, Modes):
             or by peaks in the recorded values that the inferred cells hide.
         mode_density, antimode_density, resolution: On the scale that was tested.
         transform: The name of that scale, or None.
-        n, cells, status, spike_value, spike_share: As in `modetest`'s result.
+        n, effective_n, block_length, n_subjects, cells, status, spike_value, spike_share: As in
+            `modetest`'s result.
+        calibration: That of the robust test.
     """
 
     n_modes: int | float | Floats
@@ -63,7 +65,7 @@ class FoundModes(TestedResult, Modes):
 
     def _columns(self) -> dict[str, ArrayLike]:
         names = "n n_modes modes intervals antimodes shares pvalues possible status"
-        return {name: getattr(self, name) for name in names.split()}
+        return {name: getattr(self, name) for name in names.split()} | self._design_columns()
 
     def _table(self) -> list[str]:
         places = [
@@ -135,7 +137,7 @@ def found_result(found: Found, source: Source, task: BlockFinding) -> FoundModes
         picture = ModePicture(block, task.cleaning, k, cuts=cuts, transform=task.transform)
     return FoundModes(
         **result_fields(status, source, task.cleaning),
-        **findings_fields(found.findings, source, task.cleaning),
+        **findings_fields(found.findings, source, task.splitting.robust),
         n_modes=counts_of_modes(np.array(counts, float), source),
         modes=back(lists(lambda part: part.places.modes)),
         antimodes=back(lists(lambda part: part.places.antimodes)),

@@ -154,7 +154,8 @@ class ModeSelection(TestedResult, ModeLocations):
 
     def _columns(self) -> dict[str, ArrayLike]:
         first = ("n", "n_modes", "pvalues")
-        return {name: getattr(self, name) for name in first} | super()._columns()
+        columns = {name: getattr(self, name) for name in first}
+        return columns | super()._columns() | self._design_columns()
 
     def __repr__(self) -> str:
         heading = f"{self._title(self.method)} tests at the {100 * self.alpha:g}% level"
@@ -226,7 +227,7 @@ def locations_result(located: Located, source: Source, cleaning: Cleaning) -> Mo
 def _second_opinion(selected: Selected, task: BlockSelection, block: Block) -> SecondOpinion | None:
     """On the last k that was rejected for a lone sample."""
     rejected = np.flatnonzero(selected.pvalues[0] <= task.alpha)
-    if len(rejected) == 0:
+    if len(rejected) == 0 or selected.located.findings.has_design[0]:
         return None
     bound = float(selected.bounds[0, rejected[-1]])
     plan, n_modes = task.plans[rejected[-1]], int(selected.by_splitting.robust[0])
@@ -244,7 +245,7 @@ def selection_result(selected: Selected, source: Source, task: BlockSelection) -
         opinion = _second_opinion(selected, task, picture.block)
     return ModeSelection(
         **vars(located),
-        **findings_fields(selected.located.findings, source, plan.cleaning),
+        **findings_fields(selected.located.findings, source, plan),
         n_modes=counts_of_modes(selected.n_modes, source),
         pvalues=_lists(selected.pvalues, source),
         statistics=_lists(selected.statistics, source),

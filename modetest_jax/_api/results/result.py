@@ -126,6 +126,11 @@ class TestedResult(Result):
     cells: str | Texts = ""
     spike_value: float | Floats
     spike_share: float | Floats
+    effective_n: float | Floats = np.nan
+    block_length: int | Indices = 0
+    n_subjects: int | Indices = 0
+    calibration: str | Texts = ""
+    _design_notes: tuple[str, ...] = ()
     _turns: float | Floats = np.nan
     _spikes_left_out: bool = False
     _log_scale_note: str = ""
@@ -139,6 +144,21 @@ class TestedResult(Result):
         """
         return np.nan if self._second_opinion is None else self._second_opinion.pvalue
 
+    def _design_columns(self) -> dict[str, ArrayLike]:
+        """Those that the call's weights, serial or subjects gave a meaning to."""
+        names = ("effective_n", "block_length", "n_subjects") if self._design_notes else ()
+        columns = {name: getattr(self, name) for name in names if np.any(getattr(self, name))}
+        return columns | ({"calibration": self.calibration} if names else {})
+
+    def _on_design(self) -> list[str]:
+        if not self._design_notes:
+            return []
+        names = " or ".join(np.unique(self.calibration).tolist())
+        return [*self._design_notes, f"Resamples came from the {names} calibration."]
+
+    def _flagged(self) -> list[str]:
+        return self._on_design() + super()._flagged()
+
     def _dissent(self) -> list[str]:
         opinion = self._second_opinion
         if opinion is None or opinion.dissent is None:
@@ -151,6 +171,7 @@ class TestedResult(Result):
     def _notes(self) -> list[str]:
         """For one sample."""
         notes = [self._log_scale_note] if self._log_scale_note else []
+        notes += self._on_design()
         if self.cells in _CELLS:
             notes.append(_CELLS[str(self.cells)].format(self.resolution) + _FINER)
         if self.spike_share > 0 and self._spikes_left_out:

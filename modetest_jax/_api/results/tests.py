@@ -38,13 +38,17 @@ class ModeTestResult(TestedResult):
             It is 1, with no resamples, where a further mode is under `min_mass`.
         pvalue_bound: For the excess-mass tests, a p-value that needs no resamples and holds
             for every density with k modes. It is small only for strong signals, and NaN
-            for the other tests.
+            for the other tests, and for unequal weights or dependent values.
         n: The number of values tested.
+        effective_n: How many independent values of equal weight they are worth.
+        block_length: With `serial`, that of a block, which is 1 for no dependence; or else 0.
+        n_subjects: With `subjects`, their number; or else 0.
+        calibration: The name of the density that resamples were drawn from.
         n_resamples: The number of resamples used.
         bandwidth: The calibration's bandwidth, or NaN if it has none.
         resolution: The rounding step allowed for, or the width of a typical cell; or 0.
         cells: How ties were read: "none", "rounded", "uneven", "heaped" or "binned".
-        status: "ok", the reason for a NaN, or a spike, heaping or runs that were met.
+        status: "ok", the reason for a NaN, or a doubt, such as a spike or dependence.
         spike_value, spike_share: The largest spike; NaN and 0 if there is none.
         null_distribution: The resamples' statistics, with `keep_null=True`.
         modal_interval: For the dip test, (low, high) in data units.
@@ -67,7 +71,8 @@ class ModeTestResult(TestedResult):
 
     def _columns(self) -> dict[str, ArrayLike]:
         names = ("n", "statistic", "pvalue", "n_resamples", "bandwidth", "resolution", "status")
-        return {name: getattr(self, name) for name in (*names, "pvalue_bound")}
+        columns = {name: getattr(self, name) for name in (*names, "pvalue_bound")}
+        return columns | self._design_columns()
 
     @property
     def _by_spikes(self) -> bool:
@@ -213,12 +218,12 @@ def test_result(outcome: Outcome, source: Source, plan: Plan) -> ModeTestResult:
     findings, scores, picture, opinion = outcome.findings, outcome.scores, None, None
     if source.alone and findings.status.usable[0]:
         picture = NullPicture(source.lone_block(), plan, int(scores.n_resamples[0]))
-        if scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0:
+        if scores.pvalue[0] <= _LEVEL and picture.n_resamples > 0 and not findings.has_design[0]:
             bound = float(scores.pvalue_bound[0])
             opinion = SecondOpinion.on(picture.block, plan, picture.n_resamples, _LEVEL, bound)
     return ModeTestResult(
         **result_fields(findings.status, source, plan.cleaning),
-        **findings_fields(findings, source, plan.cleaning),
+        **findings_fields(findings, source, plan),
         statistic=shaped(scores.statistic, source),
         pvalue=shaped(scores.pvalue, source),
         pvalue_bound=shaped(scores.pvalue_bound, source),

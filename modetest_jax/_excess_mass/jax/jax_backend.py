@@ -21,11 +21,12 @@ from modetest_jax._excess_mass.thinning import capacity_for
 from modetest_jax._jax_internals import require_living_jax
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Rows
+from modetest_jax._resampling.spacings import spacings_of
 from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.chunks import complete, in_chunks
 from modetest_jax._runtime.devices import on_accelerator, working_devices
 from modetest_jax._runtime.kernels import batched
-from modetest_jax._runtime.records import take_rows
+from modetest_jax._runtime.records import map_fields, take_rows
 from modetest_jax._runtime.settings import in_float64
 from modetest_jax._samples.batch import Batch
 
@@ -42,19 +43,20 @@ class JaxBackend(Backend):
         # A power of 4 or 16, so that few programs are compiled.
         bits = 2 if on_accelerator() else 4
         count = 1 << bits * math.ceil((len(batch.n) - 1).bit_length() / bits)
+        spacings = spacings_of(batch)
 
         def put(field: np.ndarray) -> Array:
             return jax.device_put(field.take(np.arange(count), axis=0, mode="clip"))
 
         @functools.cache
-        def tables_on(device: object) -> tuple[QuantileTable, Array]:
-            return QuantileTable(put(table.knots), put(table.cdf)), put(batch.n)
+        def tables_on(device: object) -> tuple[object, ...]:
+            return map_fields(put, (table, batch.n, spacings))
 
         def draw(tests: Indices, streams: Seeds) -> Array:
             require_living_jax()
             with in_float64():
-                tables, n = tables_on(working_devices()[0])
-            return draw_rows(tables, n, tests, streams, width=batch.width)
+                shared = tables_on(working_devices()[0])
+            return draw_rows(*shared, tests, streams, width=batch.width)
 
         return draw
 
@@ -86,7 +88,7 @@ class JaxBackend(Backend):
 
     def excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
         """Values get a first look, thinned or in float32. The close calls are redone together."""
-        if rows.batch.has_cells:
+        if rows.batch.has_cells or rows.are_cells:
             return super().excess_mass(rows, k, threshold)
         counts, wraps = threshold * rows.n, rows.batch.geometry.wraps
 

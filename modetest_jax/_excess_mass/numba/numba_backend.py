@@ -15,6 +15,7 @@ from modetest_jax._excess_mass.numba import scoring, written_out
 from modetest_jax._excess_mass.sweep import levels_from_peak
 from modetest_jax._resampling.null import Draw
 from modetest_jax._resampling.rows import Resamples, Rows
+from modetest_jax._resampling.spacings import spacings_of
 from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.namespace import on_numpy
 from modetest_jax._runtime.records import concatenate
@@ -36,10 +37,10 @@ class NumbaBackend(Backend):
     """Draws and searches one resample at a time, in loops that Numba compiles."""
 
     def drawer(self, table: QuantileTable, batch: Batch) -> Draw:
+        spacings = spacings_of(batch)
+
         def draw(tests: Indices, streams: Seeds) -> Floats:
-            return written_out.resamples(
-                table.knots, table.cdf, batch.n, tests, streams, batch.width
-            )
+            return written_out.resamples(*table, batch.n, tests, streams, batch.width, spacings)
 
         return draw
 
@@ -86,14 +87,14 @@ class NumbaBackend(Backend):
         return masses
 
     def excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
-        if rows.batch.counts is not None:
+        if rows.are_cells:
             return super().excess_mass(rows, k, threshold)
         return _in_main_loop(rows, rows.all, k, threshold)
 
     def weighted_excess_mass(
         self, rows: Rows, part: Indices, k: int, threshold: Floats, weighting: Weighting
     ) -> Floats:
-        if rows.batch.counts is not None or not weighting.whole:
+        if rows.are_cells or not weighting.whole:
             return super().weighted_excess_mass(rows, part, k, threshold, weighting)
         return _in_main_loop(rows, part, k, threshold, weighting)
 
@@ -121,6 +122,7 @@ def _in_main_loop(
     if (
         not isinstance(rows, Resamples)
         or rows.null.table is None
+        or batch.weighted is not None
         or (by_test and rows.null.rescale)
     ):
         return without_round_off(np.concatenate(map_pieces(of_samples, len(part), rows.width)))

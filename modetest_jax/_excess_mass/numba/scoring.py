@@ -98,7 +98,7 @@ def score_rows(
 ) -> None:
     x = padded[MARGIN:]
     drawn, by_cells, weighted = len(streams) > 0, len(tests.starts) > 0, len(tests.levels) > 0
-    may_stride = drawn and not (by_cells or weighted)
+    may_stride = not (by_cells or weighted)
     edges = 0
     for i in range(len(which)):
         test = which[i]
@@ -113,8 +113,8 @@ def score_rows(
         while True:
             size, scale, is_under = n // stride, 0.0, False
             if not drawn:
-                for j in range(n):
-                    x[j] = values[j]
+                for j in range(size):
+                    x[j] = values[np.uintp((j + 1) * stride - 1)]
             elif stride > 1:
                 scale = strided_uniforms(streams[i], n, stride, x)
             else:

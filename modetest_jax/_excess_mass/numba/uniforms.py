@@ -6,6 +6,7 @@ import numpy as np
 
 from modetest_jax._arrays import Floats
 from modetest_jax._excess_mass.numba.quantiles import DrawBuffers
+from modetest_jax._resampling.spacings import Spacings
 from modetest_jax._resampling.streams import (
     FIRST_MULTIPLIER,
     INCREMENT,
@@ -60,8 +61,8 @@ def _minus_log(exponent: Lanes, mantissa: Lanes) -> Lanes:
 
 
 @inner
-def all_uniforms(stream: np.uint64, n: int, space: DrawBuffers, out: Floats) -> float:
-    """Fill `out[:n]`, and return the factor that makes them uniforms."""
+def _exponentials(stream: np.uint64, n: int, space: DrawBuffers) -> None:
+    """Leave `n + 1` in `space.words`, as the bits of float32."""
     bits, words = space.bits, space.words
     state = load(_LANE_STEPS, 0) + stream + INCREMENT
     for i in range(0, n // 2 + 1, LANES):
@@ -73,12 +74,44 @@ def all_uniforms(stream: np.uint64, n: int, space: DrawBuffers, out: Floats) -> 
         exponent = (word - _ROOT_HALF_32) >> _MANTISSA_BITS_32
         mantissa = view(word - (exponent << _MANTISSA_BITS_32), np.float32)
         store(words, i, view(_minus_log(as_float(exponent, np.float32), mantissa), np.int32))
-    total = 0.0
+
+
+@inner
+def all_uniforms(stream: np.uint64, n: int, space: DrawBuffers, out: Floats) -> float:
+    """Fill `out[:n]`, and return the factor that makes them uniforms."""
+    _exponentials(stream, n, space)
+    words, total = space.words, 0.0
     for i in range(0, n + 1, LANES):
         sums = cumsum(as_float(view(load(words, i), np.float32), np.float64))
         store(out, i, sums + total)
         total += last(sums)
     return UNDER_ONE / (out[n] + 1e-30)
+
+
+@inner
+def spaced_totals(
+    stream: np.uint64, n: int, spacings: Spacings, test: int, space: DrawBuffers, out: Floats
+) -> float:
+    """The same for a test that has a design; `_resampling/spacings.py` has the scheme.
+
+    `out` needs room for `2 * (n + LANES)`.
+    """
+    n_subjects = spacings.n_subjects[test]
+    _exponentials(stream, n_subjects, space)
+    for i in range(0, n_subjects + 1, LANES):
+        drawn = as_float(view(load(space.words, i), np.float32), np.float64)
+        store(out, i, drawn + drawn * drawn * spacings.boost[test])
+    masses, subjects = spacings.masses[test], spacings.subjects[test]
+    totals, at_ends = out[n + LANES :], out[n_subjects]
+    totals[0] = total = at_ends
+    for i in range(n):
+        total += masses[i] * out[np.uintp(subjects[i])]
+        totals[i + 1] = total
+    gaps_below = spacings.gaps_below[test]
+    for i in range(n):
+        out[i] = totals[np.uintp(gaps_below[i])]
+    store(out, n, full(total))  # `to_quantiles` needs its last vector to be sorted throughout.
+    return UNDER_ONE / (total + at_ends + 1e-30)
 
 
 @inner

@@ -20,21 +20,27 @@ from modetest_jax._excess_mass.numba.quantiles import (
     take_table,
     to_quantiles,
 )
-from modetest_jax._excess_mass.numba.uniforms import all_uniforms
+from modetest_jax._excess_mass.numba.uniforms import all_uniforms, spaced_totals
 from modetest_jax._excess_mass.numba.vector_sweep import sweep
+from modetest_jax._resampling.spacings import Spacings
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import compiled, inner
 from modetest_jax._runtime.vectors import load, store
 
 
 def resamples(
-    knots: Floats, cdf: Floats, n: Indices, tests: Indices, streams: Seeds, width: int
+    knots: Floats,
+    cdf: Floats,
+    n: Indices,
+    tests: Indices,
+    streams: Seeds,
+    width: int,
+    spacings: Spacings | None = None,
 ) -> Floats:
     """Sorted resamples, each padded to `width` with its largest value."""
     out = np.empty((len(tests), width))
-    draw_resamples(
-        knots, cdf, n, tests, streams, new_draw_buffers(width, cdf), np.empty(width + LANES), out
-    )
+    space, x = new_draw_buffers(width, cdf), np.empty(2 * (width + LANES))
+    draw_resamples(knots, cdf, n, spacings, tests, streams, space, x, out)
     return out
 
 
@@ -43,6 +49,7 @@ def draw_resamples(
     knots: Floats,
     cdf: Floats,
     n: Indices,
+    spacings: Spacings | None,
     tests: Indices,
     streams: Seeds,
     space: DrawBuffers,
@@ -53,7 +60,10 @@ def draw_resamples(
         test, size, row = tests[i], n[tests[i]], out[i]
         if i == 0 or test != tests[i - 1]:
             take_table(knots[test], cdf[test], space)
-        scale = all_uniforms(streams[i], size, space, x)
+        if spacings is None:
+            scale = all_uniforms(streams[i], size, space, x)
+        else:
+            scale = spaced_totals(streams[i], size, spacings, test, space, x)
         to_quantiles(x, size, scale, knots[test], cdf[test], space)
         for j in range(size):
             row[j] = x[j]
