@@ -26,7 +26,7 @@ class FlowData(Protocol):
 
     pnn_labels: list[str]
     pns_labels: list[str]
-    time_index: int | None
+    text: dict[str, str]
 
     def as_array(self) -> ArrayLike: ...
 

@@ -9,7 +9,7 @@ _EXTRAS = {
     "openpyxl": "xlsx",
     "anndata": "anndata",
     "xarray": "xarray",
-    "flowio": "fcs",
+    "pyreadstat": "readstat",
 }
 
 

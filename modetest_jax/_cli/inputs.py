@@ -68,8 +68,7 @@ def _companions(sheet: Sheet, args: Namespace) -> _Companions:
         weights = sheet.values(columns[-1])
     if args.subjects is not None:
         columns.append(sheet.find(args.subjects))
-        labels = sheet.columns[columns[-1]].labels()
-        subjects = np.array([label or None for label in labels], object)
+        subjects = np.array(sheet.labels(columns[-1]), object)
     return _Companions(columns, weights, subjects)
 
 
@@ -143,7 +142,7 @@ def _groups(sheet: Sheet, args: Namespace) -> Source:
 
 
 def _rows_or_columns(sheet: Sheet, args: Namespace, seed: int) -> Source:
-    by_row = args.rows and not sheet.is_one_line
+    by_row = args.rows and not sheet.is_turned
     depth = None if args.size_factors is None else sheet.find(args.size_factors)
     used, weights, subjects = _companions(sheet, args)
     used += [] if depth is None else [depth]

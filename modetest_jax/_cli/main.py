@@ -18,7 +18,10 @@ _FOR_ANY_K = ["acr (default)", "robust", "adaptive", "silverman", "fisher-marron
 _FOR_ONE_MODE = ["hall-york", "dip", "cheng-hall"]
 _METHODS = f"{', '.join(_FOR_ANY_K)}; and for k = 1, {', '.join(_FOR_ONE_MODE)}"
 _CALIBRATIONS = "acr, taut-string, kde, kde-shrunk, kde-inflated, parametric, uniform"
-_FORMATS = "CSV, TSV, text, xlsx, Parquet, .npy, FCS, .h5ad, Matrix Market, GCT, GEO; - for stdin"
+_FORMATS = (
+    "CSV, TSV, text, xlsx, JSON, JSON lines, Parquet, .npy, SPSS, Stata, FCS, .h5ad, "
+    "Matrix Market, a 10x folder, GCT, GEO; - for stdin"
+)
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
 _TRANSFORMS = ("log", "log10", "log1p", "asinh", "arcsinh", "logit")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
@@ -55,7 +58,7 @@ def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
     add("--skip-rows", type=int, default=0, metavar="N", help="lines to ignore at the top")
     add("--skip-footer", type=int, metavar="N", help="rows to ignore at the bottom")
     add("--na", action="append", default=[], metavar="TEXT", help="another spelling of missing")
-    add("--sheet", help="the sheet of a workbook")
+    add("--sheet", help="the sheet of a workbook, table of a JSON file, or data set of an FCS file")
     add("--layer", help="the layer of an .h5ad file, or raw")
     add("--transform", choices=_TRANSFORMS, help="test on this scale")
     add("--cofactor", type=float, help="asinh is of x over this (default: 150)")

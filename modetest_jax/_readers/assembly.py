@@ -1,26 +1,40 @@
 """From the rows of a text file or a workbook to a `Sheet`, with an account of those left out."""
 
+import re
 from typing import Protocol
 
 import numpy as np
 import pyarrow.compute as pc
 
 from modetest_jax._readers.body import Body, nulls
-from modetest_jax._readers.bottom import check_summaries, count_footnotes
+from modetest_jax._readers.bottom import count_footnotes
 from modetest_jax._readers.entries import MISSING, Row
 from modetest_jax._readers.numbers import Style, Written, mask
+from modetest_jax._readers.plates import read_plates
 from modetest_jax._readers.read_options import ReadOptions
-from modetest_jax._readers.shape import Shape
+from modetest_jax._readers.shape import Shape, find_table
 from modetest_jax._readers.sheet import Sheet, note_lines
+from modetest_jax._readers.summaries import check_summaries
 from modetest_jax._readers.top import Top, has_hash_labels, read_top
 
 
 class RawTable(Protocol):
     """The rows of a text file or a workbook, before their meaning is known."""
 
-    delimiter: str  # "" in a workbook. Between spaces, an empty cell leaves no trace.
+    delimiter: str  # "" if its cells have types. Between spaces, an empty cell leaves no trace.
+
+    @property
+    def opening(self) -> str:
+        """Text that starts with its first cell."""
 
     def first_rows(self) -> list[Row]: ...
+
+    def line_of(self, start: str) -> int | None:
+        """The first line whose start matches this pattern."""
+
+    def start_at(self, line: int) -> None: ...
+
+    def drop_under_first(self, count: int) -> None: ...
 
     def is_quoted(self, line: int) -> bool:
         """Whether one of those starts with a quotation mark."""
@@ -30,12 +44,18 @@ class RawTable(Protocol):
 
 
 def read_table(grid: RawTable, options: ReadOptions, notes: list[str], ending: str = "") -> Sheet:
-    """A format may have an `ending` for its last row to start with."""
+    """A format may have an `ending`, a pattern for its last row to start with."""
     missing = MISSING | {text.strip().lower() for text in options.na}
     rows = [row for row in grid.first_rows() if row.filled]
     if not rows:
         raise ValueError("The input is empty.")
-    judged = rows[: max(1, len(rows) - (options.skip_footer or 0))]
+    if options.header is None:
+        plates = read_plates(rows, Style(options.decimal, missing=missing), notes)
+        if plates is not None:
+            return plates
+    settings, judged = find_table(rows[: max(1, len(rows) - (options.skip_footer or 0))])
+    if options.header is not None:
+        settings = []
     shape = Shape.of([row for row in judged if not row.is_comment] or judged, missing)
     if not shape.units and (labelled := Shape.of(judged, missing)).units:
         shape = labelled
@@ -44,15 +64,16 @@ def read_table(grid: RawTable, options: ReadOptions, notes: list[str], ending: s
             f"The file has no column of numbers; line {rows[-1].line} starts "
             f"{rows[-1].cells[:3]}. Check --delimiter and --decimal."
         )
-    top = read_top(rows, shape, options.header)
+    top = read_top(rows[len(settings) :], shape, options.header)
     names, unusable = _names(top, shape, grid)
     used = top.header.line if top.header and names else None
     note_lines(notes, "line", range(1, options.skip_rows + 1), "at the top")
+    note_lines(notes, "row", [row.line for row in settings], "above the table")
     note_lines(notes, "title row", [row.line for row in top.above if row.line != used])
 
     body = _without_remarks(grid.body(top.start, shape), has_hash_labels(rows, shape), notes)
-    if ending and not (len(body) and body.row(-1).cells[0].startswith(ending)):
-        raise ValueError(f"The file is cut short: its last line is not {ending}.")
+    if ending and not (len(body) and re.match(ending, body.row(-1).cells[0])):
+        raise ValueError("The file is cut short: its last line does not end its table.")
     footer = count_footnotes(body, shape) if options.skip_footer is None else options.skip_footer
     kept = max(len(body) - footer, 0)
     note_lines(notes, "row", body.lines[kept:], "at the bottom")
@@ -70,6 +91,7 @@ def read_table(grid: RawTable, options: ReadOptions, notes: list[str], ending: s
     ]
     if options.skip_footer is None:
         check_summaries(body, columns, shape, footer)
+    notes.append(f"The data are on lines {body.lines[0]}-{body.lines[-1]}.")
     if options.decimal is None and style.mark == ",":
         notes.append("Commas were read as decimal marks.")
     aliases = [row.cells for row in top.above if row is not unusable]

@@ -23,6 +23,7 @@ from modetest_jax._readers.text import Text
 _TOP_CHARACTERS, _FEWEST_TOP_LINES, _MOST_TOP_LINES = 2**17, 30, 2000
 # A piece of the body has this many characters, or this many lines if they are long.
 _PIECE, _PIECE_LINES, _LARGEST_PIECE = 2**22, 1000, 2**27
+_LONGEST_TOP = 2**26  # Characters, over a table whose start is marked.
 _LONG_NUMBER = 8  # Characters. From here a number takes less room than its text.
 _ONE_SAMPLE = 4  # Numbers. A file of one line with so many is a sample.
 
@@ -40,14 +41,22 @@ class Delimited:
         delimiter, skip = options.delimiter, options.skip_rows
         if declared := re.match(r'"?sep=(.)"?\n', self._held):  # As Excel writes it.
             delimiter, skip = delimiter or declared[1], max(skip, 1)
-        self.skip_to(skip + 1)
-        try:
-            self.delimiter = named(delimiter or find_delimiter(self.top, options.decimal))
-        except csv.Error as error:
-            raise ValueError(f"The file is not a table: {error}.") from None
+        self._given = delimiter
+        self.start_at(skip + 1)
         self.is_one_line = options.header is None and self._stand_on_end()
         if self.is_one_line:
             notes.append("The file's only line was read as one sample.")
+
+    def start_at(self, line: int) -> None:
+        self.skip_to(line)
+        try:
+            self.delimiter = named(self._given or find_delimiter(self.top, self._decimal))
+        except csv.Error as error:
+            raise ValueError(f"The file is not a table: {error}.") from None
+
+    @property
+    def opening(self) -> str:
+        return self._held[:_TOP_CHARACTERS].lstrip('" \n')
 
     @property
     def top(self) -> str:
@@ -71,13 +80,13 @@ class Delimited:
         self._first_line = line
 
     def line_of(self, start: str) -> int | None:
-        """The first line that starts so."""
-        while (at := self._held.find(f"\n{start}")) < 0:
-            more = self._text.read(len(self._held))
+        pattern = re.compile(f'^"?({start})', re.MULTILINE)
+        while not (found := pattern.search(self._held)):
+            more = len(self._held) < _LONGEST_TOP and self._text.read(len(self._held))
             if not more:
                 return None
             self._held += more
-        return self._first_line + self._held.count("\n", 0, at + 1)
+        return self._first_line + self._held.count("\n", 0, found.start())
 
     def drop_under_first(self, count: int) -> None:
         """Leave out the `count` lines under the first, which moves down to keep the numbering."""
@@ -118,6 +127,7 @@ class Delimited:
         return self._held.split("\n", line - self._first_line)[-1].lstrip().startswith('"')
 
     def body(self, start: int, shape: Shape) -> Body:
+        limits.check_table(self._text.n_lines - start + 1, shape.width)
         self.skip_to(start)
         line_length = len(self._held) // (1 + self._held.count("\n"))
         size = int(np.clip(_PIECE_LINES * line_length, _PIECE, _LARGEST_PIECE))
@@ -126,7 +136,6 @@ class Delimited:
         parts, line = [], start
         for text in itertools.chain([first], iter(lambda: self._text.read(size), "")):
             count = text.count("\n")
-            limits.check_table(line - start + count, shape.width)
             if count:
                 parts.append(self._piece(self._tidy(text), line, count, shape))
             line += count

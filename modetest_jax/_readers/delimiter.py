@@ -15,6 +15,8 @@ _COMMA_NUMBER = re.compile(
     r"\s*[+\-−]?(\d+|\d{1,3}([. ]\d{3})+)(,\d+([eE][+-]?\d+)?)?\s*%?\s*"
     r"|\s*-?\d{1,3}(,\d{3})+(\.\d+)?\s*"
 )
+_FEWEST_LINES = 8
+_FIGURES = re.compile(r"\d\W+\d")  # Two numbers side by side, or a decimal one.
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -36,6 +38,9 @@ def _fields(line: str, delimiter: str) -> list[str]:
 def find_delimiter(text: str, decimal: str | None) -> str:
     """The first of the usual separators that splits most lines."""
     text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
+    # Settings around a table may be parted in another way, or not at all.
+    block = max(re.split(r"\n\s*\n", text), key=_count_lines_of_numbers)
+    text = block if block.count("\n") >= _FEWEST_LINES else text
     lines = [line[:_SNIFFED_CHARACTERS] for line in text.split("\n") if line.strip()]
     lines = [line for line in lines if not line.startswith("#")] or lines
     body = lines[len(lines) // 3 :][:_SNIFFED_LINES]  # Away from any titles.
@@ -52,6 +57,10 @@ def find_delimiter(text: str, decimal: str | None) -> str:
             return _space_or_none(lines, known, decimal)
         return delimiter
     return ONE_COLUMN
+
+
+def _count_lines_of_numbers(block: str) -> int:
+    return sum(bool(_FIGURES.search(line)) for line in block.split("\n"))
 
 
 def _splits_numbers(lines: list[str], delimiter: str) -> bool:

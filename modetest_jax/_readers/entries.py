@@ -38,8 +38,8 @@ _WITH_UNIT = re.compile(
 )
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _CENSORED = re.compile(
-    r"[<>≤≥].*|b?lo[dq]|b[dq]l|undetermined|undetected|not detected|trace|tntc|no ct|failed"
-    r"|error|overflow|invalid"
+    r"[<>≤≥].*|[ab]?[lu]?lo[dq]|[ab]lq|b[dq]l|undetermined|undetected|not detected|trace"
+    r"|tntc|no ct|failed|error|overflow|invalid"
 )
 
 
@@ -52,6 +52,11 @@ class Row(NamedTuple):
     @property
     def filled(self) -> int:
         return len(self.cells) - self.cells.count("")
+
+    @property
+    def reach(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1]), 0)
 
     @property
     def is_comment(self) -> bool:

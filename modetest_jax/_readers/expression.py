@@ -1,30 +1,39 @@
-"""GCT files and GEO's series matrices: tab-separated tables whose tops are known."""
+"""GCT files and GEO's tables, whose tops are known, however they were saved again."""
 
+import re
 from dataclasses import replace
 
-from modetest_jax._readers.assembly import read_table
-from modetest_jax._readers.delimited import Delimited
+from modetest_jax._readers.assembly import RawTable, read_table
 from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.sheet import Sheet, note_lines
-from modetest_jax._readers.text import Text
 
-GCT_SIGNATURES, GEO_SIGNATURE = (b"#1.2", b"#1.3"), b"!Series_"
+_GCT = re.compile(r"#1\.[23]\b")
+_GEO = re.compile(r"!Series_|!Sample_|\^(DATABASE|DATASET|SERIES|SAMPLE)\b")
+_BEGIN, _END = (f"!(series_matrix|dataset|sample|platform)_table_{end}" for end in ("begin", "end"))
+_ACCESSION = re.compile(r"GSM\d+")
 
-_BEGIN, _END = "!series_matrix_table_begin", "!series_matrix_table_end"
+
+def read_any_table(grid: RawTable, options: ReadOptions, notes: list[str]) -> Sheet:
+    """As one of these if it starts like one, unless the user has said where the table is."""
+    start = "" if options.skip_rows else grid.opening
+    if _GCT.match(start):
+        options.allow("a GCT file", "encoding", "decimal", "delimiter", "sheet")
+        return _read_gct(grid, options, notes)
+    if _GEO.match(start):
+        options.allow("a GEO file", "encoding", "decimal", "delimiter", "sheet")
+        return _read_geo(grid, options, notes)
+    return read_table(grid, options, notes)
 
 
-def read_gct(text: Text, options: ReadOptions, notes: list[str]) -> Sheet:
+def _read_gct(grid: RawTable, options: ReadOptions, notes: list[str]) -> Sheet:
     """Line 2 counts the rows and samples, and in version 1.3 the annotations of each."""
-    options = replace(options, delimiter="\t", header=True, skip_footer=0)
-    grid = Delimited(text, options, notes)
-    try:
-        rows, samples, *annotations = (int(size) for size in grid.first_rows()[1].cells if size)
-    except (ValueError, IndexError):
-        raise ValueError("Line 2 of a GCT file must count its rows and columns.") from None
-    of_rows, of_samples = annotations if len(annotations) == 2 else (1, 0)
-    grid.skip_to(3)
+    sizes = [re.findall(r"\d+", " ".join(row.cells)) for row in grid.first_rows()[1:2]]
+    if not sizes or len(sizes[0]) not in (2, 4):
+        raise ValueError("Line 2 of a GCT file must count its rows and columns.")
+    rows, samples, of_rows, of_samples = [*map(int, sizes[0]), 1, 0][:4]
+    grid.start_at(3)
     grid.drop_under_first(of_samples)
-    sheet = read_table(grid, replace(options, skip_rows=2), notes)
+    sheet = read_table(grid, replace(options, header=True, skip_rows=2, skip_footer=0), notes)
     note_lines(notes, "row", range(4, 4 + of_samples), "of annotations")
     sheet.label_columns = range(1 + of_rows)
     assert sheet.lines is not None
@@ -37,15 +46,21 @@ def read_gct(text: Text, options: ReadOptions, notes: list[str]) -> Sheet:
     return sheet
 
 
-def read_geo(text: Text, options: ReadOptions, notes: list[str]) -> Sheet:
-    options = replace(options, delimiter="\t", header=True, skip_footer=1)
-    grid = Delimited(text, options, notes)
+def _read_geo(grid: RawTable, options: ReadOptions, notes: list[str]) -> Sheet:
+    """A series matrix, or a SOFT file that holds one table."""
     begin = grid.line_of(_BEGIN)
     if begin is None:
-        raise ValueError(f"The GEO file has no line {_BEGIN}.")
-    grid.skip_to(begin + 1)
-    if grid.top.split("\n", 2)[1].startswith(_END):
+        raise ValueError("The GEO file has no line that ends in _table_begin, and so no table.")
+    if (grid.line_of(r"\^(SERIES|PLATFORM)") or begin) < begin:
+        raise ValueError(
+            "The file is a GEO family in SOFT format, with a table for each sample; "
+            "pass that series' matrix (GSE…_series_matrix.txt) instead."
+        )
+    grid.start_at(begin + 1)
+    if any(re.match(_END, row.cells[0]) for row in grid.first_rows()[:2]):
         raise ValueError("The GEO series matrix has no values; GEO keeps them in other files.")
-    sheet = read_table(grid, replace(options, skip_rows=begin), notes, _END)
-    sheet.label_columns = [0]
+    options = replace(options, header=True, skip_rows=begin, skip_footer=1)
+    sheet = read_table(grid, options, notes, _END)
+    others = [at for at, name in enumerate(sheet.names) if not _ACCESSION.fullmatch(name)]
+    sheet.label_columns = others if len(others) < len(sheet.names) else [0]
     return sheet

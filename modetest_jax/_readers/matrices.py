@@ -1,6 +1,6 @@
 """Files that hold one array: NumPy's .npy, Matrix Market, and AnnData's .h5ad."""
 
-import gzip
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +11,8 @@ import numpy as np
 from modetest_jax._arguments import MAX_N
 from modetest_jax._readers import limits
 from modetest_jax._readers.columns import Stored
-from modetest_jax._readers.opening import Opened
-from modetest_jax._readers.sheet import Sheet
+from modetest_jax._readers.opening import Opened, opened
+from modetest_jax._readers.sheet import Sheet, listing
 from modetest_jax._samples.annotated import Annotated, open_h5ad
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.conversion import Matrix, check_dtype
@@ -21,7 +21,7 @@ from modetest_jax._samples.sources import as_source
 NPY_SIGNATURE, MARKET_SIGNATURE, HDF5_SIGNATURE = b"\x93NUMPY", b"%%MatrixMarket", b"\x89HDF"
 
 # Beside a Matrix Market file, as Cell Ranger writes them.
-_ROW_NAMES, _COLUMN_NAMES = ("features.tsv", "genes.tsv"), ("barcodes.tsv",)
+_GENES, _CELLS = ("features.tsv", "genes.tsv"), ("barcodes.tsv",)
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,47 @@ def read_market(file: Opened, name: str) -> Sheet:
     except (ValueError, OverflowError) as error:
         raise ValueError(f"Cannot read the Matrix Market file: {error}") from None
     notes: list[str] = []
-    sheet = _sheet(cast(Matrix, matrix), _names_beside(name, _COLUMN_NAMES, columns, notes))
-    sheet.row_names, sheet.notes = _names_beside(name, _ROW_NAMES, rows, notes), notes
+    genes = _table_beside(name, _GENES, rows, notes)
+    cells = _table_beside(name, _CELLS, columns, notes)
+    barcodes = None if cells is None else [cell[0] for cell in cells]
+    if genes is None:
+        sheet = _sheet(cast(Matrix, matrix), barcodes)
+    else:  # It is Cell Ranger's, whose genes are the samples.
+        symbols = [gene[:2][-1] for gene in genes]
+        ids, uses = [gene[0] for gene in genes], Counter(symbols)
+        names = [
+            own if uses[own] == 1 else f"{own} ({id_})"
+            for own, id_ in zip(symbols, ids, strict=True)
+        ]
+        sheet = _sheet(cast(Matrix, matrix.T), names)
+        sheet.aliases, sheet.row_names, sheet.is_turned = [ids], barcodes, True
+        notes.append("Each gene is a column of cells.")
+    sheet.notes = notes
     return sheet
 
 
-def _names_beside(
+def matrix_in(folder: str) -> str:
+    """The Matrix Market file of a 10x folder. Early versions put it in one for the genome."""
+    for pattern in "*matrix.mtx*", "*/*matrix.mtx*":
+        paths = sorted(Path(folder).glob(pattern))
+        found = {str(path).removesuffix(".gz"): str(path) for path in paths}
+        if len(found) == 1:
+            return found.popitem()[1]
+        if found:
+            raise ValueError(f"Pass one of the folder's matrices: {listing([*found.values()])}.")
+    raise ValueError(f"{folder} is a folder, and has no 10x matrix.mtx; pass a file.")
+
+
+def _table_beside(
     name: str, files: Sequence[str], count: int, notes: list[str]
-) -> list[str] | None:
+) -> list[list[str]] | None:
     prefix, found, _ = Path(name).name.rpartition("matrix.mtx")
     for file in [prefix + file + suffix for file in files for suffix in ("", ".gz") if found]:
         path = Path(name).with_name(file)
         if path.is_file():
-            with (gzip.open if file.endswith(".gz") else open)(path, "rb") as stream:
-                data = stream.read(limits.LONGEST_LINE)
-            names = [line.split("\t")[0] for line in data.decode(errors="replace").splitlines()]
+            with opened(str(path), ()) as table:
+                data = table.stream.read(limits.LONGEST_LINE)
+            names = [line.split("\t") for line in data.decode("utf-8-sig", "replace").splitlines()]
             fits = len(names) == count
             notes.append(f"Names are from {file}." if fits else f"{file} does not fit the matrix.")
             return names if fits else None

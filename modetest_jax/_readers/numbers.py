@@ -190,6 +190,8 @@ class Written:
             advice = f"the decimal mark here is {mark!r}; correct it, or pass --decimal"
             return Doubt(f"{self._cell(row)} is not a number; {advice}.")
         advice = "correct it, or pass it to --na to skip it"
+        if row == 0 and not re.search(r"\d", cell):
+            advice += f"; if that line names the columns, pass --skip-rows {self.lines[0] - 1}"
         if row > 0 and self.lines[row] > self.lines[row - 1] + 1 and not re.search(r"\d", cell):
             advice += f"; if a table starts there, pass --skip-rows {self.lines[row] - 1}"
         return ValueError(f"{self._cell(row)} is not a number; {advice}.")

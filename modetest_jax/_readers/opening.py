@@ -20,6 +20,11 @@ class Opened(NamedTuple):
     stream: BinaryIO  # At its start, and it can seek.
     head: bytes
     path: Path | None  # If the file on disk holds just these bytes.
+    packed_lines: int | None = None  # Of a gzipped table, which were counted as it was measured.
+
+    def count_lines(self) -> int:
+        """Without keeping any, so that a table past the limits costs little time and no memory."""
+        return _measure(self.stream, True) if self.packed_lines is None else self.packed_lines
 
 
 @contextlib.contextmanager
@@ -28,13 +33,14 @@ def opened(name: str, not_a_table: tuple[bytes, ...]) -> Iterator[Opened]:
     with contextlib.ExitStack() as stack:
         stream = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
         path = Path(name) if name != "-" and Path(name).is_file() else None
+        lines = None
         if path is None:
             stream = _held(stream)
         if _head(stream).startswith(_GZIP_SIGNATURE):
             stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream)))
             path = None
-            _measure(stream, is_table=not _head(stream).startswith(not_a_table))
-        yield Opened(stream, _head(stream), path)
+            lines = _measure(stream, not _head(stream).startswith(not_a_table), is_packed=True)
+        yield Opened(stream, _head(stream), path, lines)
 
 
 def _head(stream: BinaryIO) -> bytes:
@@ -52,12 +58,13 @@ def _held(pipe: BinaryIO) -> BinaryIO:
     return held
 
 
-def _measure(stream: BinaryIO, is_table: bool) -> None:
-    """Unpack it once without keeping it, so that a refusal costs little time and no memory."""
+def _measure(stream: BinaryIO, is_table: bool, is_packed: bool = False) -> int:
     lines = 0
     while part := stream.read(_BYTES_AT_ONCE):
-        limits.check_unpacked(stream.tell())
+        if is_packed:
+            limits.check_unpacked(stream.tell())
         if is_table:
             lines += part.count(b"\n") or part.count(b"\r")
             limits.check_table(lines, 1)
     stream.seek(0)
+    return lines

@@ -49,6 +49,10 @@ class _LazyColumn:
     def labels(self) -> list[str]:
         if pa.types.is_nested(self.field.type):
             return [str(row + 1) for row in range(self.file.metadata.num_rows)]
+        if pa.types.is_integer(self.field.type):  # With a null among them, NumPy has only floats.
+            return (
+                self.file.read([self.field.name]).column(0).cast("string").fill_null("").to_pylist()
+            )
         return self._cells.labels()
 
 

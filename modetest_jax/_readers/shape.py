@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from modetest_jax._readers.entries import Row, column_unit, decimal_marks, unit_of
 
-_JUDGED_ROWS, _JUDGED_COLUMNS = 100, 60
+_JUDGED_ROWS, _JUDGED_COLUMNS, _FEWEST_ROWS = 100, 60, 5
 _ELEMENT = re.compile("N[ad]")  # As a heading, not a spelling of missing.
 
 
@@ -20,6 +20,7 @@ class Shape:
     """The usual form of a table's rows."""
 
     rows: list[Row]  # Those that it was judged from.
+    start: int  # The first line of their block.
     width: int  # The usual number of fields.
     first: int  # The first column that holds anything.
     units: dict[int, str]  # Of the numeric columns, among the first few.
@@ -44,7 +45,8 @@ class Shape:
             elif cells:
                 patterns[column] = set(map(pattern_of, cells))
         first = min([*units, *patterns], default=0)
-        return cls(later, width, first, units, patterns, frozenset(decimal_marks(numbers)), missing)
+        marks = frozenset(decimal_marks(numbers))
+        return cls(later, rows[0].line, width, first, units, patterns, marks, missing)
 
     @property
     def filled(self) -> int:
@@ -72,6 +74,33 @@ class Shape:
     def has_patterned_start(self) -> bool:
         """Whether a row that starts with other words stands out."""
         return self.first in self.units or 2 * len(self.patterns[self.first]) <= len(self.rows)
+
+
+def find_table(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The settings above a table, and the rows to judge its shape by.
+
+    A block ends at a gap, or where a wider heading starts. The table is the block that has most of
+    the numbers, which count for more in wider rows. What lies above it is settings if all of it is
+    narrower than the table's heading.
+    """
+    starts: list[int] = []
+    counts: list[int] = []
+    reach = 0
+    for at, row in enumerate(rows):
+        numbers = sum(unit_of(cell) is not None for cell in row.cells[:_JUDGED_COLUMNS])
+        if at == 0 or row.line > rows[at - 1].line + 1 or (row.reach > reach and not numbers):
+            starts, counts, reach = [*starts, at], [*counts, 0], 0
+        counts[-1], reach = counts[-1] + numbers * row.reach, max(reach, row.reach)
+        if at - starts[-1] > _JUDGED_ROWS * 2:  # Settings are not so long.
+            break
+    best = counts.index(max(counts))
+    start, stop = [*starts, len(rows)][best : best + 2]
+    if stop - start < _FEWEST_ROWS or 2 * counts[best] < sum(counts):
+        return [], rows
+    heading = rows[start]
+    is_heading = not any(unit_of(cell) is not None for cell in heading.cells[:_JUDGED_COLUMNS])
+    are_settings = is_heading and all(row.reach < heading.reach for row in rows[:start])
+    return rows[:start] if are_settings else [], rows[start:stop]
 
 
 def _has_a_value(row: Row) -> bool:

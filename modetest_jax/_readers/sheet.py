@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from modetest_jax._samples.annotated import Annotated
 
 _LISTED = 20
+_NO_LABEL = frozenset(["", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a"])
 
 
 def listing(items: Sequence[str]) -> str:
@@ -61,7 +62,7 @@ class Sheet:
     )
     row_names: Sequence[str] | None = None  # Of a matrix.
     na: Sequence[str] = ()
-    is_one_line: bool = False  # Its one column was a row in the file.
+    is_turned: bool = False  # Its columns were rows in the file.
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Sheet":
@@ -99,10 +100,15 @@ class Sheet:
     def values(self, column: int) -> Floats:
         return as_missing(self.columns[column].values(), self.na)
 
+    def labels(self, column: int) -> list[str | None]:
+        """With None for a missing one."""
+        missing = _NO_LABEL | {text.lower() for text in self.na}
+        return [None if text.lower() in missing else text for text in self.columns[column].labels()]
+
     def groups(self, column: int) -> np.ndarray:
-        labels = self.columns[column].labels()
-        if "" in labels:
-            row = labels.index("")
+        labels = self.labels(column)
+        if None in labels:
+            row = labels.index(None)
             place = f"Row {row + 1}" if self.lines is None else f"Line {self.lines[row]}"
             raise ValueError(f"{place} has no label in {self.name(column)!r}.")
         return np.array(labels)

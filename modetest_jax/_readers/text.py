@@ -2,10 +2,11 @@
 
 import codecs
 import io
-from typing import BinaryIO
+import re
 
 from modetest_jax._readers import clock
 from modetest_jax._readers.limits import LONGEST_LINE
+from modetest_jax._readers.opening import Opened
 from modetest_jax._readers.read_options import ReadOptions
 
 _MARKS = (
@@ -16,31 +17,36 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY = "The file is not UTF-8 and was read as cp1252; if names look wrong, pass --encoding."
-_NOT_TEXT = "The file is not text, nor another format that --help lists; check --encoding."
+_NOT_TEXT = "The file is binary, not text, and in none of the formats that --help lists."
+_CONTROL = re.compile("[\0-\x08\x0e-\x19]")
+_MOST_CONTROL = 0.02  # Of the characters of a text.
 _LONGEST_QUOTE = 1000  # Lines. A mark that is open for longer is taken for a stray one.
 
 
 def _marked_encoding(head: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if not marked and head.count(0) > len(head) // 4:  # In UTF-16, every other byte of a digit.
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if not marked and abs(even - odd) > len(head) // 4:  # In UTF-16, every other byte of a digit.
+        return "utf-16-be" if even > odd else "utf-16-le"
     return marked
 
 
 class Text:
     """Reads on through a stream. Every line that it gives ends in one line feed."""
 
-    def __init__(
-        self, stream: BinaryIO, head: bytes, options: ReadOptions, notes: list[str]
-    ) -> None:
+    def __init__(self, file: Opened, options: ReadOptions, notes: list[str]) -> None:
         encoding, self._options = options.encoding, options
-        self._encoding = encoding or _marked_encoding(head)
+        self._encoding = encoding or _marked_encoding(file.head)
+        self.n_lines = file.count_lines()
         self._notes = notes
         errors = "strict" if self._encoding else "surrogateescape"
         try:
-            self._file = io.TextIOWrapper(stream, self._encoding or "utf-8", errors)
+            self._file = io.TextIOWrapper(file.stream, self._encoding or "utf-8", errors)
         except LookupError:
             raise ValueError(f"--encoding {encoding} is not a known encoding.") from None
+        self.head = file.head.decode(self._encoding or "utf-8", "replace").lstrip("\ufeff")
+        if not encoding and len(_CONTROL.findall(self.head)) > _MOST_CONTROL * len(self.head):
+            raise ValueError(_NOT_TEXT)
 
     def close(self) -> None:
         self._file.close()

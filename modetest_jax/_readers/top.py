@@ -83,6 +83,19 @@ def _is_data(row: Row, shape: Shape, headed: bool) -> bool:
     return bool(numbers) or censored or usual or any(map(pattern.search, words))
 
 
+def _is_row_of_words(row: Row, heading: Row, shape: Shape) -> bool:
+    """Whether a row under a full heading has the table's own shape, and so is no second heading.
+
+    That would have a different name for each of several columns of numbers.
+    """
+    _, words = shape.split(row)
+    is_next = shape.start <= heading.line == row.line - 1
+    is_alike = 1 < shape.filled <= heading.filled and row.filled <= heading.filled
+    if not (is_next and is_alike and words) or _is_units(row) or row.cells == heading.cells:
+        return False
+    return len(set(words)) < max(len(shape.units), 2) and not all(map(is_unit, words))
+
+
 def _may_be_setting(row: Row, earlier: list[Row], shape: Shape) -> bool:
     """Whether it could be one of the keys and values that instruments write above a table."""
     key = row.cells[shape.first] if shape.first < len(row.cells) else ""
@@ -99,6 +112,8 @@ def _first_data_row(rows: list[Row], shape: Shape) -> int:
     settings: list[Row] = []  # Rows with values, which a heading under them would show to be none.
     for at, row in enumerate(rows):
         after_gap = bool(settings) and row.line > settings[0].line + len(settings)
+        if headed and at == first and _is_row_of_words(row, rows[at - 1], shape):
+            break
         if not _is_data(row, shape, headed and not after_gap):
             is_heading = bool(shape.split(row)[1])
             fuller = all(setting.filled < row.filled for setting in settings)

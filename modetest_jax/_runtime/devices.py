@@ -30,11 +30,6 @@ _FEWEST_DEVICE_VALUES = 2**22  # A CPU is done with fewer in tens of millisecond
 SECONDS_A_VALUE = 1.5e-7  # That NumPy takes over one value of a resample.
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
-
-
 def is_accelerator(device: "Device") -> bool:
     """TPUs and Metal lack float64 or FFTs, so their work goes to the CPU."""
     return device.platform in ("gpu", "cuda", "rocm")

@@ -18,7 +18,8 @@ from jax.stages import Compiled, Wrapped
 
 from modetest_jax._jax_internals import require_living_jax, revived, serialised
 from modetest_jax._runtime import jobs, store
-from modetest_jax._runtime.devices import on_accelerator, usable_cores
+from modetest_jax._runtime.cores import usable_cores
+from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._runtime.settings import in_float64
 
 R_co = TypeVar("R_co", covariant=True)

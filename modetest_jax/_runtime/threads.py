@@ -14,7 +14,8 @@ from typing import TypeVar
 import numpy as np
 
 from modetest_jax._arrays import Indices
-from modetest_jax._runtime.devices import on_accelerator, usable_cores, working_devices
+from modetest_jax._runtime.cores import usable_cores
+from modetest_jax._runtime.devices import on_accelerator, working_devices
 from modetest_jax._runtime.jobs import repeated
 
 T = TypeVar("T")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -11,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._arrays import Floats, Indices
 from modetest_jax._extras import needing
+from modetest_jax._samples.alignment import aligned
 from modetest_jax._samples.blocks import Axes, Keep, Read, Source
-from modetest_jax._samples.companions import numbers_like, with_companions
+from modetest_jax._samples.companions import as_numbers, with_companions
 from modetest_jax._samples.containers import array_source, is_instance
 from modetest_jax._samples.conversion import Matrix, check_dtype, is_sparse, to_floats
 from modetest_jax._samples.depth import at_common_depth, checked_factors
@@ -77,6 +79,17 @@ def as_annotated(x: object, layer: str | None) -> Annotated | None:
 
 
 def _of_anndata(x: "AnnData", layer: str | None) -> Annotated:
+    matrix, obs, var = _parts(x, layer)
+    return Annotated(matrix, _as_frame(obs), _as_frame(var))
+
+
+def _as_frame(table: object) -> "pd.DataFrame":
+    """The tables of a lazy AnnData are none, and their length counts their columns."""
+    is_lazy = hasattr(type(table), "to_memory")
+    return cast("pd.DataFrame", methodcaller("to_memory")(table) if is_lazy else table)
+
+
+def _parts(x: "AnnData", layer: str | None) -> Annotated:
     if layer is None:
         if x.X is None:
             raise ValueError(f"The AnnData has no X; pass layer= one of {list(x.layers)}.")
@@ -88,17 +101,17 @@ def _of_anndata(x: "AnnData", layer: str | None) -> Annotated:
     raise _absent("layer", layer, list(x.layers))
 
 
-def _by_cell(data: Annotated, given: ArrayLike | None) -> ArrayLike | None:
-    """A column of `obs` by its name, or the values themselves."""
+def by_cell(data: Annotated, given: object, name: str) -> ArrayLike | None:
+    """A column of `obs` by its name, or the values themselves in the order of the cells."""
     if not isinstance(given, str):
-        return given
+        return cast(ArrayLike, aligned(given, name, data.obs))
     if given not in data.obs:
         raise _absent("obs column", given, list(data.obs))
     return data.obs[given]
 
 
 def _numbers_by_cell(data: Annotated, given: object, name: str) -> Floats:
-    numbers = numbers_like(data.obs, 0, _by_cell(data, cast(ArrayLike, given)), name)
+    numbers = as_numbers(by_cell(data, given, name), name)
     if not isinstance(numbers, np.ndarray) or numbers.shape != (len(data.obs),):
         raise ValueError(f"{name} must have an entry for each of the {len(data.obs):,} cells.")
     return numbers
@@ -114,8 +127,13 @@ def annotated(
     """A sample for each gene, or for each gene in each group."""
     import pandas as pd
 
+    if data.matrix.shape != data.shape:
+        raise ValueError(
+            f"The AnnData's matrix has shape {data.matrix.shape}, but its obs and var give "
+            f"{data.shape}; load it into memory first."
+        )
     cells, genes = np.arange(data.shape[0]), data.var.index
-    factors = checked_factors(_by_cell(data, size_factors), len(cells))
+    factors = checked_factors(by_cell(data, size_factors, "size_factors"), len(cells))
     numbers = {name: _numbers_by_cell(data, given, name) for name, given in companions.items()}
 
     def of_cells(own: Indices) -> Source:
@@ -130,7 +148,7 @@ def annotated(
             (source,) = at_common_depth([source], [factors], seed)
         return replace(source, labels=genes, axes=Axes((dim,), {dim: genes.to_numpy()}))
 
-    keys = pd.Series(_by_cell(data, groups))
+    keys = pd.Series(by_cell(data, groups, "groups"))
     if len(keys) != len(cells) or keys.isna().any():
         raise ValueError(f"groups must have a label for each of the {len(cells):,} cells.")
     codes, names = pd.factorize(keys, sort=True)

@@ -17,6 +17,7 @@ from modetest_jax._samples.conversion import (
     check_dtype,
     is_frame,
     is_sparse,
+    label_numbers,
     to_floats,
 )
 
@@ -136,7 +137,7 @@ def grouped(x: object, groups: ArrayLike, name: str = "x") -> Source:
             f"not of shapes {values.shape} and {keys.shape}."
         )
     try:
-        if keys.dtype.kind in "fOmM" and ((keys != keys) | (keys == None)).any():  # noqa: E711
+        if np.isnan(label_numbers(groups)).any():
             raise TypeError
         labels, which, lengths = np.unique(keys, return_inverse=True, return_counts=True)
     except TypeError:

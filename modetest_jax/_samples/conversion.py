@@ -63,6 +63,17 @@ def _from_polars(column: "pl.Series", name: str) -> "pl.Series":
     return column.cast(float)
 
 
+def _check_shape(x: object, array: np.ndarray, name: str) -> None:
+    """A container that NumPy does not understand may give its keys, or a part of itself."""
+    shape = getattr(x, "shape", None)
+    if isinstance(shape, tuple) and all(isinstance(size, int) for size in shape):
+        if shape != array.shape:
+            raise TypeError(
+                f"{name} is a {type(x).__name__} of shape {shape}, but NumPy reads it as "
+                f"{array.shape}; convert it to an array first."
+            )
+
+
 def to_floats(x: object, name: str = "x") -> Floats:
     """May return `x` itself, so callers must not write to the result."""
     if isinstance(x, np.ma.MaskedArray):
@@ -80,9 +91,27 @@ def to_floats(x: object, name: str = "x") -> Floats:
             raise TypeError(NOT_NUMERIC.format(name=name, found="columns of other types"))
         x = x.with_columns([_from_polars(column, name) for column in x.get_columns()])
     array = np.asarray(x)
+    _check_shape(x, array, name)
     if array.dtype == object:
         return np.array([_to_float(value, name) for value in array.flat]).reshape(array.shape)
     check_dtype(array.dtype, name)
     if array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size:
         _check_apart(int(array.min()), int(array.max()), name)
     return array.astype(np.float64, copy=False)
+
+
+def label_numbers(labels: object) -> Floats:
+    """A number for each distinct label, of any type, and NaN for a missing one."""
+    if isinstance(labels, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(labels), np.nan, label_numbers(labels.data))
+    array = np.asarray(labels, object if isinstance(labels, list | tuple) else None)
+    if array.dtype.kind not in "OT":
+        numbers = np.unique(array, return_inverse=True)[1].reshape(array.shape)
+        return np.where(array != array, np.nan, numbers)
+    seen: dict[object, int] = {}
+    listed = [np.nan if _is_missing(one) else seen.setdefault(one, len(seen)) for one in array.flat]
+    return np.array(listed, float).reshape(array.shape)
+
+
+def _is_missing(label: object) -> bool:
+    return label is None or type(label).__name__ == "NAType" or bool(label != label)

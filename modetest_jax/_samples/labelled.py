@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,6 +15,18 @@ if TYPE_CHECKING:
 _STACKED = "values of a sample"
 
 
+def _stacked(data: "xr.Dataset") -> "xr.DataArray":
+    """Variables are never broadcast, which would test one sample many times."""
+    dims = {name: variable.dims for name, variable in data.data_vars.items()}
+    if len(set(map(frozenset, dims.values()))) > 1:
+        listed = ", ".join(f"{name!r} has {own}" for name, own in dims.items())
+        raise ValueError(
+            f"The Dataset's variables differ in their dimensions: {listed}; "
+            "pass those that share them, as in data[['a', 'b']]."
+        )
+    return data.to_dataarray()
+
+
 def labelled(
     array: "xr.DataArray | xr.Dataset", axis: int | None, dim: Hashable | Sequence[Hashable]
 ) -> Source:
@@ -22,7 +34,7 @@ def labelled(
     import pandas as pd
 
     if hasattr(array, "data_vars"):
-        array = array.to_dataarray()
+        array = _stacked(cast("xr.Dataset", array))
     if dim is None:
         source = array_source(array.data, axis)
         along = list(array.dims) if axis is None else [array.dims[axis]]

@@ -49,7 +49,7 @@ def _length_for(scores: Floats, n: Indices) -> Floats:
     width, n = scores.shape[1], np.maximum(n, 2)[:, None]
     size = 1 << (2 * width + _QUIET_LAGS).bit_length()
     covariances = np.fft.irfft(np.abs(np.fft.rfft(scores, size)) ** 2)[:, : width + _QUIET_LAGS + 1]
-    variance = np.maximum(covariances[:, :1], 1 / n**2)  # Any less is round-off.
+    variance = np.maximum(covariances[:, :1], 1 / n**2)  # Less is round-off.
     correlations = np.abs(covariances[:, 1:]) / variance
 
     loud = np.pad(correlations > 2 * np.sqrt(np.log10(n) / n), [(0, 0), (1, 0)]).cumsum(1)

@@ -1,24 +1,28 @@
 """Turn every form of input into a `Source`."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modetest_jax._arguments import MAX_N, Data, FlowData
+from modetest_jax._arguments import MAX_N, Data, FlowData, warn
+from modetest_jax._samples.alignment import aligned
 from modetest_jax._samples.annotated import annotated, as_annotated
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.channels import channels
-from modetest_jax._samples.companions import numbers_like, with_companions
-from modetest_jax._samples.containers import array_source, grouped, is_instance
+from modetest_jax._samples.companions import as_numbers, with_companions
+from modetest_jax._samples.containers import array_source, grouped, is_instance, is_list_of_samples
 from modetest_jax._samples.counted import binned, counted
 from modetest_jax._samples.depth import at_common_depth, checked_factors
 from modetest_jax._samples.labelled import labelled
+from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
     import xarray as xr
 
+
+T = TypeVar("T")
 
 ONE_BY_ONE = (
     "weights, serial and subjects need the values one by one, so they take no counts or edges; "
@@ -68,6 +72,11 @@ def as_source(
     if x is None:
         raise TypeError("Pass the sample as x, or a histogram as edges and counts.")
 
+    def in_order(given: T, name: str) -> T:
+        return cast(T, aligned(given, name, x, axis, dim))
+
+    groups = in_order(groups, "groups")
+
     def laid_out(given: object, name: str) -> Source:
         if groups is not None:
             return grouped(given, groups, name)
@@ -76,13 +85,26 @@ def as_source(
         return _container(cast(Data, given), axis, dim, name)
 
     source = laid_out(x, "x")
+    if axis == 0 and isinstance(x, list | tuple) and not is_list_of_samples(x):
+        _doubt_nested_lists(len(x), source)
     if counts is not None:
-        return counted(source, laid_out(counts, "counts"))
-    numbers = {name: numbers_like(x, axis, given, name) for name, given in companions.items()}
+        return counted(source, laid_out(in_order(counts, "counts"), "counts"))
+    numbers = {
+        name: as_numbers(in_order(given, name), name, x) for name, given in companions.items()
+    }
     source = with_companions(source, {name: laid_out(numbers[name], name) for name in numbers})
     if size_factors is not None:
-        source = _by_size_factors(source, size_factors, seed)
+        source = _by_size_factors(source, in_order(size_factors, "size_factors"), seed)
     return _short_enough(source)
+
+
+def _doubt_nested_lists(count: int, source: Source) -> None:
+    """Lists of one length are the rows of a table, but a few long ones are seldom meant so."""
+    if len(source.shape) == 1 and count < source.size:
+        warn(
+            f"{plural(count, 'list')} of {source.size:,} values were read as a table, with a "
+            "sample in each column. If each list is a sample, pass axis=1; or else pass an array."
+        )
 
 
 def _container(

@@ -287,7 +287,7 @@ def test_the_quick_look_agrees_with_the_full_reading(rng):
     x[::7, :9] = 50
     x[::5, 100:] = np.nan
     ordered = np.sort(x)
-    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
+    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True))
     assert 0.5 < plain.is_simple.mean() < 0.9
     for row in np.flatnonzero(plain.is_simple):
         cells, spikes = read_ties(FrequencyTable.of(ordered[row][~np.isnan(ordered[row])]), None)
@@ -312,7 +312,7 @@ def test_lumps_by_chance_are_told_from_real_ones_in_a_batch(kind, rng):
     x = to(rng.choice([0.01, 0.1, 1], (300, 1)), z + 5 * rng.integers(2, size=z.shape))
     x[::5] = LUMPY[kind](rng, z[::5])
     ordered = np.sort(x)
-    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True), x)
+    plain = find_simple_rounding(ordered, first_of_value(ordered, near=True))
     assert np.delete(plain.is_simple, np.s_[::5]).mean() > 0.9
     for row in np.flatnonzero(plain.is_simple):
         grid = read_ties(FrequencyTable.of(ordered[row]), None).cells.cell_grid
