@@ -12,7 +12,7 @@ import modetest_jax._jax_internals  # noqa: F401  # It must see every fork.
 from modetest_jax._interrupts import keeping_interrupts as _keeping_interrupts
 
 if TYPE_CHECKING:
-    from modetest_jax import calibrations, datasets, functional, simulation
+    from modetest_jax import calibrations, clusters, datasets, functional, simulation
     from modetest_jax._api.finding import find_modes
     from modetest_jax._api.measures import count_modes, critical_bandwidth, dip, excess_mass
     from modetest_jax._api.null_density import NullDensity, null_density
@@ -47,6 +47,7 @@ __all__ = [
     "ScreenResult",
     "SiZer",
     "calibrations",
+    "clusters",
     "count_modes",
     "critical_bandwidth",
     "datasets",

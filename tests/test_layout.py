@@ -18,7 +18,7 @@ LAYERS = [
     "__main__",
     "_cli",
     "__init__",
-    "simulation _explore _readers functional datasets",
+    "simulation clusters _explore _readers functional datasets",
     "_api",
     "_engine _plots",
     "_geometry",

@@ -39,7 +39,8 @@ def test_every_public_name_loads():
 
 
 @pytest.mark.parametrize(
-    "module", ["", "._api.testing", "._api.measures", "._api.selection", "._api.finding"]
+    "module",
+    ["", "._api.testing", "._api.measures", "._api.selection", "._api.finding", ".clusters._verbs"],
 )
 def test_docstring_examples(module):
     outcome = doctest.testmod(importlib.import_module(f"modetest_jax{module}"))
@@ -67,7 +68,7 @@ def test_the_docs(page, pyplot, tmp_path, monkeypatch):
         ("single_cells", "gene 0"),
         ("launches", "With 12 subjects"),
         ("ensemble", "of 480 grid cells"),
-        ("bimodal_projection", "Held-out half, with clusters: p = 0.001"),
+        ("digit_clusters", "clusters merged into"),
     ],
 )
 def test_the_examples(name, expected, pyplot, tmp_path, monkeypatch, capsys):

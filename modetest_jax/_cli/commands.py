@@ -4,6 +4,7 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -13,12 +14,14 @@ import modetest_jax as mt
 from modetest_jax._api.results.result import TestedResult
 from modetest_jax._arguments import number, root_seed
 from modetest_jax._cli import gpu_check
-from modetest_jax._cli.inputs import Account, read_many, read_one
+from modetest_jax._cli.inputs import Account, read_cloud, read_many, read_one
 from modetest_jax._cli.writing import check_output, to_json, write_table
 from modetest_jax._engine.options import TEST_OPTIONS
 from modetest_jax._files import replacing
 from modetest_jax._readers.choice import Column
+from modetest_jax._readers.sheet import listing
 from modetest_jax._runtime.devices import has_accelerator, working_devices
+from modetest_jax._samples.status import OK
 from modetest_jax._tidy import Table
 from modetest_jax._wording import plural
 
@@ -26,7 +29,7 @@ R = TypeVar("R")
 
 _FLAGS = (
     "method|calibration|spikes|max_modes|max_resamples|n_resamples|alpha|fdr|min_mass|placement"
-    "|resolution|transform|layer|size_factors|period|weights|subjects|counts"
+    "|resolution|transform|layer|size_factors|period|weights|subjects|counts|noise"
 )
 _SCREEN_COLUMNS = ("n", "statistic", "pvalue", "qvalue", "rejected", "n_resamples", "status")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -35,7 +38,8 @@ _LEVEL, _FEWEST_RESAMPLES = 0.05, 19
 
 def with_flags(message: str) -> str:
     """Turn the library's `name='value'` advice into the command's `--name value`."""
-    message = message.replace("find_modes", "modetest-jax find").replace("serial=True", "--serial")
+    message = message.replace("find_modes", "modetest-jax find")
+    message = re.sub(r"\b(serial|standardise)=True", r"--\1", message)
     message = re.sub(rf"\b({_FLAGS})=(?=[.,; ]|$)", lambda m: _flag(m[1]), message)
     return re.sub(rf"\b({_FLAGS})=", lambda m: f"{_flag(m[1])} ", message)
 
@@ -93,10 +97,10 @@ def find(args: Namespace) -> None:
     if np.isnan(result.n_modes):
         raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
     if picture is not None:
-        from modetest_jax._cli.overview import found_figure
+        from modetest_jax._cli.overview import figure_of
 
         with replacing(picture) as temporary:
-            found_figure(column.name, result).savefig(temporary, dpi=100)
+            figure_of(column.name, result.plot).savefig(temporary, dpi=100)
         account.notes.append(f"Wrote {picture}.")
     _show(args, result, account)
 
@@ -171,6 +175,45 @@ def screen(args: Namespace) -> None:
     ]
     lines += map(with_flags, result._on_design())
     print("\n".join(lines + notes), file=sys.stderr)
+
+
+def clusters(args: Namespace) -> None:
+    output = check_output(args.output, args.file)
+    picture = check_output(args.plot, args.file, _PICTURES)
+    if "-" in (args.output, args.plot):
+        raise ValueError("-o and --plot need files, since the result goes to standard output.")
+    table, labels, notes = read_cloud(args)
+    names = "use_rep", "standardise", "n_resamples", "backend"
+    options = {name: getattr(args, name) for name in names}
+    options |= {"X": table, "nan_policy": "omit", "rng": _seed(args)}
+    result: mt.clusters.ClusterTestResult | mt.clusters.MergedClusters
+    drawn: mt.clusters.ClusterTestResult | mt.clusters.ClusterPairs
+    if labels is None:
+        drawn = result = mt.clusters.modetest(**options)
+        fields = {name: getattr(result, name) for name in ("pvalue", "direction", "cut", "n")}
+        lines = [repr(result), f"Direction: {listing([f'{d:.3g}' for d in result.direction])}"]
+    else:
+        options |= {"labels": labels, "noise": args.noise}
+        drawn = mt.clusters.pairs(fdr=args.alpha, **options)
+        result = mt.clusters.merge(alpha=args.alpha, **options)
+        fields = {"pairs": list(drawn.table), "n_clusters": result.n_clusters}
+        fields["joins"] = list(result.joins)
+        lines = [repr(replace(drawn, notes=[])), repr(result)]
+    if result.status != OK:
+        raise ValueError(f"The rows cannot be tested: {result.status}.")
+    if output is not None:
+        rows = range(1, len(result.labels) + 1)
+        write_table({"row": rows, "cluster": result.labels}, output, False)
+    if picture is not None:
+        from modetest_jax._cli.overview import figure_of
+
+        with replacing(picture) as temporary:
+            figure_of("", drawn.plot).savefig(temporary, dpi=100)
+    notes += [f"Wrote {path}." for path in (output, picture) if path]
+    if args.json:
+        print(to_json(fields | {"notes": [*map(with_flags, result.notes), *notes]}))
+    else:
+        print("\n".join([*map(with_flags, lines), *notes]))
 
 
 def simulate(args: Namespace) -> None:

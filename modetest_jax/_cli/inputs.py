@@ -32,9 +32,8 @@ class Account(NamedTuple):
 
 
 def _sheet(args: Namespace) -> Sheet:
-    options = ReadOptions(
-        **{f.name: getattr(args, f.name) for f in dataclasses.fields(ReadOptions)}
-    )
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    options = ReadOptions(**{name: value for name, value in vars(args).items() if name in names})
     if args.dataset:
         options.allow("--dataset")
         sheet = Sheet.from_arrays({args.dataset: datasets.load(args.dataset)})
@@ -116,6 +115,24 @@ def read_many(args: Namespace, seed: int) -> tuple[Source, list[str]]:
         sheet.notes.append(f"Tested {transform.of('x')}.")
     na = sheet.na
     return source.changed(lambda values, _: transform(as_missing(values, na))), sheet.notes
+
+
+def read_cloud(args: Namespace) -> tuple[object, object, list[str]]:
+    """A table with a row for each observation, the rows' clusters or None, and notes."""
+    transform = Transform.checked(args.transform, args.cofactor)
+    sheet = _sheet(args)
+    if isinstance(sheet.matrix, Annotated):
+        if args.column or args.layer or args.na or transform.name:
+            raise ValueError("For an .h5ad file, clusters takes --use-rep to say what is tested.")
+        return args.file, args.clusters, []
+    used = [] if args.clusters is None else [sheet.find(args.clusters)]
+    _, matrix, columns = choice.many_samples(sheet, args.column, False, None, used)
+    sheet.notes.insert(0, f"Read {matrix.shape[0]:,} rows of the columns {sheet.listing(columns)}.")
+    if sheet.na or transform.name:
+        matrix = transform(as_missing(to_floats(matrix), sheet.na))
+    if transform.name:
+        sheet.notes.append(f"Tested {transform.of('x')}.")
+    return matrix, sheet.labels(used[0]) if used else None, sheet.notes
 
 
 def _genes(sheet: Sheet, data: Annotated, args: Namespace, seed: int) -> Source:

@@ -22,6 +22,7 @@ _FORMATS = (
     "CSV, TSV, text, xlsx, JSON, JSON lines, Parquet, .npy, SPSS, Stata, FCS, .h5ad, "
     "Matrix Market, a 10x folder, GCT, GEO; - for stdin"
 )
+_BACKENDS = ("auto", "numpy", "numba", "jax")
 _PLACEMENTS = ("auto", "mass", "critical-bandwidth")
 _TRANSFORMS = ("log", "log10", "log1p", "asinh", "arcsinh", "logit")
 _EDGES = "of the bins of --counts: a column, the lower and upper columns, or the numbers"
@@ -39,16 +40,18 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
 
 
-def _add_input(parser: argparse.ArgumentParser, one_sample: bool) -> None:
+def _add_input(parser: argparse.ArgumentParser, command: str) -> None:
+    one_sample = command not in ("screen", "clusters")
     parser.add_argument("file", nargs="?", help=_FORMATS)
     parser.add_argument("--dataset", choices=datasets.NAMES, help="a bundled data set, not a file")
     add = parser.add_argument_group("reading a file").add_argument
     several = "" if one_sample else "; or several"
     add("--column", action="append", nargs="+", help=f"a name, or a number from 1{several}")
-    add("--counts", metavar="COLUMN", help="how many times each value occurs")
-    add("--weights", metavar="COLUMN", help="sampling or importance weights")
-    add("--subjects", metavar="COLUMN", help="values that share a label in it are dependent")
-    add("--serial", nargs="?", const="auto", metavar="LENGTH", help=_SERIAL)
+    if command != "clusters":
+        add("--counts", metavar="COLUMN", help="how many times each value occurs")
+        add("--weights", metavar="COLUMN", help="sampling or importance weights")
+        add("--subjects", metavar="COLUMN", help="values that share a label in it are dependent")
+        add("--serial", nargs="?", const="auto", metavar="LENGTH", help=_SERIAL)
     if one_sample:
         add("--edges", nargs="+", metavar="EDGE", help=_EDGES)
     add("--delimiter", help="the field separator: one character, 'tab', 'space' or 'none'")
@@ -99,9 +102,26 @@ def _add_test_options(parser: argparse.ArgumentParser, command: str) -> None:
         add("--support", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where the modes lie")
         add("--approximate", action="store_true", default=None, help="excess mass on a grid")
     add("--period", type=_period, help="one turn of circular data: 360, 24, 2pi, 365.25, ...")
-    add("--backend", choices=("auto", "numpy", "numba", "jax"), help="numpy compiles nothing")
+    add("--backend", choices=_BACKENDS, help="numpy compiles nothing")
     add("--seed", type=int, help="makes the result repeatable")
     parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _add_clusters(parser: argparse.ArgumentParser) -> None:
+    _add_input(parser, "clusters")
+    add = parser.add_argument_group("the test").add_argument
+    add("--labels", dest="clusters", metavar="COLUMN", help="test and merge the clusters in it")
+    add("--noise", metavar="LABEL", help="a label that marks no cluster, such as -1")
+    add("--use-rep", metavar="KEY", help="for an .h5ad file, a key of obsm, or X")
+    add("--standardise", action="store_true", help="divide each column by its standard deviation")
+    add("--alpha", type=float, default=0.05, help="the level, and the FDR of pairs (default: 0.05)")
+    add("--n-resamples", "--resamples", type=int, default=999, metavar="B", help="(default: 999)")
+    add("--backend", choices=_BACKENDS, default="auto", help="numpy compiles nothing")
+    add("--seed", type=int, help="makes the result repeatable")
+    add = parser.add_argument
+    add("-o", "--output", help="write each row's cluster to a .csv, .tsv or .json file")
+    add("--plot", metavar="FILE", help="also draw the result, in a .png, .pdf or .svg file")
+    add("--json", action="store_true", help="print JSON")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -120,7 +140,7 @@ def _parser() -> argparse.ArgumentParser:
         command = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".")
         add = command.add_argument
         if name != "simulate":
-            _add_input(command, one_sample=name != "screen")
+            _add_input(command, name)
         _add_test_options(command, name)
         if name == "find":
             add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
@@ -173,6 +193,8 @@ def _parser() -> argparse.ArgumentParser:
             add("--alpha", type=float, nargs="+", default=[0.01, 0.05, 0.1], help="levels")
             add("--replications", type=int, default=500, help="(default: 500)")
             add("--checkpoint", metavar="DIR", help="for finished cells (default: OUTPUT.cells)")
+    summary = "test whether the rows are one cluster, or which given clusters are distinct"
+    _add_clusters(subparsers.add_parser("clusters", help=summary, description=f"T{summary[1:]}."))
     summary = "check a GPU's results against the CPU's, and time both"
     command = subparsers.add_parser("check-gpu", help=summary, description=f"C{summary[1:]}.")
     command.add_argument("--scale", type=float, default=1, help="of the work (default: 1)")
@@ -181,7 +203,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _serial(parser: argparse.ArgumentParser, args: argparse.Namespace) -> bool | int:
-    if args.serial is None:
+    if getattr(args, "serial", None) is None:
         return False
     if args.serial.isdecimal():
         return int(args.serial)

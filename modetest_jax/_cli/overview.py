@@ -1,5 +1,7 @@
 """One sheet with every view of a sample."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import modetest_jax as mt
@@ -36,9 +38,9 @@ def _located(column: Column, chosen: mt.ModeSelection) -> mt.ModeLocations:
     )
 
 
-def found_figure(name: str, found: mt.FoundModes) -> Figure:
+def figure_of(name: str, plot: Callable[[Axes], Axes]) -> Figure:
     figure = Figure(figsize=(8, 5), layout="constrained")
-    found.plot(figure.subplots())
+    plot(figure.subplots())
     figure.suptitle(name, parse_math=False)
     return figure
 
