@@ -14,7 +14,7 @@ from modetest_jax._readers.plates import read_plates
 from modetest_jax._readers.read_options import ReadOptions
 from modetest_jax._readers.shape import Shape, find_table
 from modetest_jax._readers.sheet import Sheet, note_lines
-from modetest_jax._readers.summaries import check_summaries
+from modetest_jax._readers.summaries import check_summaries, note_inner_summaries
 from modetest_jax._readers.top import Top, has_hash_labels, read_top
 
 
@@ -92,6 +92,7 @@ def read_table(grid: RawTable, options: ReadOptions, notes: list[str], ending: s
     if options.skip_footer is None:
         check_summaries(body, columns, shape, footer)
     notes.append(f"The data are on lines {body.lines[0]}-{body.lines[-1]}.")
+    note_inner_summaries(body, shape, notes)
     if options.decimal is None and style.mark == ",":
         notes.append("Commas were read as decimal marks.")
     aliases = [row.cells for row in top.above if row is not unusable]

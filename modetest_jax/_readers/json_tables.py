@@ -136,12 +136,17 @@ def _of_rows(rows: list[list[object]], names: object) -> _JsonTable:
     return _JsonTable([""] * len(values), values, [])
 
 
+def _joined(values: list[object]) -> list[object]:
+    """A record may hold a list of timings for each launch, as JMH's do."""
+    return [one for part in values for one in (part if isinstance(part, list) else [part])]
+
+
 def _add_arrays(arrays: _JsonTable, records: list[dict[Path, object]]) -> None:
     """Beside a record's measurements, its whole numbers are details, such as exit codes."""
     labels = [next((v for v in record.values() if isinstance(v, str)), "") for record in records]
     uses = Counter(labels)
     for number, (record, label) in enumerate(zip(records, labels, strict=True), 1):
-        lists = {".".join(path): cell for path, cell in record.items() if isinstance(cell, list)}
+        lists = {".".join(path): _joined(v) for path, v in record.items() if isinstance(v, list)}
         own = {key: values for key, values in lists.items() if _is_array(values)}
         measured = [key for key, values in own.items() if float in map(type, values)] or list(own)
         label = label if label and uses[label] == 1 else f"{label} #{number}".strip()

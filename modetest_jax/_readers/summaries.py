@@ -1,6 +1,6 @@
-"""Find the last rows of a table that are its sum, mean or spread, and would pass for data.
+"""Find the last rows of a table that would pass for data: its sum, mean or spread, or settings.
 
-A row is judged by the chance that data would come as close to such a figure of the rows above.
+A summary is judged by the chance that data would come as close to that figure of the rows above.
 A label that sets it apart only lowers the proof that is needed.
 """
 
@@ -11,19 +11,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from modetest_jax._arrays import Floats
 from modetest_jax._readers.body import Body
 from modetest_jax._readers.bottom import is_set_apart
 from modetest_jax._readers.columns import Doubt, Entries
+from modetest_jax._readers.entries import Row
+from modetest_jax._readers.numbers import mask
 from modetest_jax._readers.shape import Shape, pattern_of
+from modetest_jax._readers.sheet import note_lines
 
 _LOOK, _FEWEST_ABOVE, _COMPARED = 12, 3, 40  # Rows.
-_MOST_COLUMNS, _MOST_VALUES = 12, 2**18
+_MOST_COLUMNS, _MOST_VALUES, _MOST_LABELS = 12, 2**18, 10**5
 _UNLIKELY, _UNLIKELY_IF_APART = 1e-4, 0.05
 _FINER = 0.01  # The chance that a value has more decimals than all those above it.
 _MOST_DECIMALS, _ROUND_OFF = 9, 1e-12
-_NAMED = re.compile(r"(?<![a-z])(totals?|sums?|means?|averages?|avg|median)\W*$|^total\b", re.I)
+_NAMED = re.compile(
+    r"(^|[^a-z])((sub)?totals?|sums?|means?|averages?|avg|median)\W*$|^total\b", re.I
+)
 _TELLING = ("sum", "mean", "sd", "sd of all")  # Data often equal the other figures.
 
 
@@ -87,11 +93,36 @@ def check_summaries(body: Body, columns: Sequence[Entries], shape: Shape, footno
     rows = [body.row(at) for at in range(first, len(body))]
     labels = [["".join(row.cells[at : at + 1]) for at in shape.patterns] for row in rows]
     for start in range(max(len(body) - _LOOK, _FEWEST_ABOVE), len(body)):
-        if _starts_summaries(table, start, labels[: start - first + 1], is_set_apart(body, start)):
-            raise Doubt(
-                f"Line {body.lines[start]} looks like a total or a summary, not data; pass "
-                f"--skip-footer {len(body) - start + footnotes}, or --skip-footer 0 if it is data."
-            )
+        at, under_gap = start - first, is_set_apart(body, start)
+        if _starts_summaries(table, start, labels[: at + 1], under_gap):
+            kind = "a total or a summary"
+        elif _starts_settings(rows, labels, at, under_gap):
+            kind = "a setting"
+        else:
+            continue
+        raise Doubt(
+            f"Line {body.lines[start]} looks like {kind}, not data; pass "
+            f"--skip-footer {len(body) - start + footnotes}, or --skip-footer 0 if it is data."
+        )
+
+
+def _starts_settings(rows: list[Row], labels: list[list[str]], at: int, under_gap: bool) -> bool:
+    """Rows that lie apart or stop short, and whose labels are unlike the table's and each other."""
+    keys = ["".join(own[:1]) for own in labels]
+    patterns = {pattern_of(key) for key in keys[at:] if _breaks_pattern((*keys[:at], key))}
+    are_short = max(row.reach for row in rows[at:]) < min(row.reach for row in rows[:at])
+    return len(patterns) == len(rows) - at and (under_gap or are_short)
+
+
+def note_inner_summaries(body: Body, shape: Shape, notes: list[str]) -> None:
+    """Subtotals cannot be told from a group of that name, so they stay, and are pointed out."""
+    for column in (at for at in shape.patterns if at < len(body.texts)):
+        labels = body.texts[column][:_MOST_LABELS]
+        is_named = mask(pc.match_substring_regex(labels, _NAMED.pattern, ignore_case=True))
+        lines = body.lines[np.flatnonzero(is_named)]
+        if 0 < len(lines) < len(labels) / 2:
+            note_lines(notes, "row", lines, "labelled as a total or a mean", verb="Kept as data")
+            return
 
 
 def _starts_summaries(
@@ -116,7 +147,9 @@ def _starts_summaries(
     if is_named:
         return bool(chances)
     chance = math.prod(chances.get(name, 1) for name in _TELLING)
-    return chance <= (_UNLIKELY_IF_APART if is_apart else _UNLIKELY)
+    if is_apart:
+        return chance * chances.get("median", 1) <= _UNLIKELY_IF_APART
+    return chance <= _UNLIKELY
 
 
 def _breaks_pattern(labels: tuple[str, ...]) -> bool:
