@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arrays import Mask, Texts
+from modetest_jax._arrays import Floats, Mask, Texts
 from modetest_jax._cells.cells import Kind
 from modetest_jax._engine.plan import Plan
 from modetest_jax._engine.scales import LogScale
@@ -83,7 +83,7 @@ def findings_fields(findings: Findings, source: Source, plan: Plan) -> dict[str,
         "effective_n": shaped(effective_n, source),
         "block_length": shaped(findings.block_length, source),
         "n_subjects": shaped(findings.n_subjects, source),
-        "_design_notes": _design_notes(findings, source, plan.cleaning),
+        "_design_notes": _design_notes(findings, effective_n, source, plan.cleaning),
         "calibration": shaped(_calibration_names(findings, plan), source),
         "resolution": shaped(findings.resolution, source),
         "cells": shaped(cell_names[findings.cells], source),
@@ -94,7 +94,9 @@ def findings_fields(findings: Findings, source: Source, plan: Plan) -> dict[str,
     }
 
 
-def _design_notes(findings: Findings, source: Source, cleaning: Cleaning) -> tuple[str, ...]:
+def _design_notes(
+    findings: Findings, effective_n: Floats, source: Source, cleaning: Cleaning
+) -> tuple[str, ...]:
     """What the weights, blocks or subjects came to; nothing if none were given."""
     if not (source.companions or cleaning.serial):
         return ()
@@ -109,8 +111,7 @@ def _design_notes(findings: Findings, source: Source, cleaning: Cleaning) -> tup
         parts.append(f"{span(findings.n_subjects)} subjects")
     if cleaning.serial:
         parts.append(f"blocks of length {span(findings.block_length)}")
-    sizes = span(np.where(findings.has_design, findings.effective_n, findings.n))
-    notes = [f"With {' and '.join(parts)}, the effective sample size is {sizes}."]
+    notes = [f"With {' and '.join(parts)}, the effective sample size is {span(effective_n)}."]
     if findings.whole_weights.any():
         notes.append(
             "The weights are whole numbers; if they are frequencies, pass them as counts=."

@@ -97,10 +97,9 @@ def find(args: Namespace) -> None:
     if np.isnan(result.n_modes):
         raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
     if picture is not None:
-        from modetest_jax._cli.overview import figure_of
+        from modetest_jax._cli.overview import save_plot
 
-        with replacing(picture) as temporary:
-            figure_of(column.name, result.plot).savefig(temporary, dpi=100)
+        save_plot(result.plot, picture, column.name)
         account.notes.append(f"Wrote {picture}.")
     _show(args, result, account)
 
@@ -205,10 +204,9 @@ def clusters(args: Namespace) -> None:
         rows = range(1, len(result.labels) + 1)
         write_table({"row": rows, "cluster": result.labels}, output, False)
     if picture is not None:
-        from modetest_jax._cli.overview import figure_of
+        from modetest_jax._cli.overview import save_plot
 
-        with replacing(picture) as temporary:
-            figure_of("", drawn.plot).savefig(temporary, dpi=100)
+        save_plot(drawn.plot, picture)
     notes += [f"Wrote {path}." for path in (output, picture) if path]
     if args.json:
         print(to_json(fields | {"notes": [*map(with_flags, result.notes), *notes]}))

@@ -1,11 +1,13 @@
 """One sheet with every view of a sample."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 import modetest_jax as mt
 from modetest_jax._extras import needing
+from modetest_jax._files import replacing
 from modetest_jax._readers.choice import Column
 from modetest_jax._samples.status import OK
 from modetest_jax._wording import plural
@@ -38,11 +40,12 @@ def _located(column: Column, chosen: mt.ModeSelection) -> mt.ModeLocations:
     )
 
 
-def figure_of(name: str, plot: Callable[[Axes], Axes]) -> Figure:
+def save_plot(plot: Callable[[Axes], Axes], path: Path, name: str = "") -> None:
     figure = Figure(figsize=(8, 5), layout="constrained")
     plot(figure.subplots())
     figure.suptitle(name, parse_math=False)
-    return figure
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=100)
 
 
 def overview(

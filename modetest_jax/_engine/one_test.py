@@ -29,6 +29,11 @@ class Scores(NamedTuple):
     null_distribution: Floats | None  # (tests, resamples)
     modal_interval: Floats | None  # (tests, 2)
 
+    @property
+    def pvalue_or_bound(self) -> Floats:
+        """The smaller, or 1 for a test that gave no result."""
+        return np.fmin(np.fmin(self.pvalue, self.pvalue_bound), 1)
+
     @classmethod
     def blank(cls, plan: Plan, stage: Stage, size: int) -> "Scores":
         statistic, pvalue, bound, bandwidth = np.full((4, size), np.nan)

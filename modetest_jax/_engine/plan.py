@@ -16,6 +16,7 @@ from modetest_jax.calibrations._base import Calibration
 from modetest_jax.calibrations._table import CALIBRATIONS, find_calibration
 
 ENOUGH_EXCEEDANCES = 10  # To stop a test early. Its p-value is then known to about a third.
+_ENOUGH_TO_DECIDE = 20
 _FEWEST_VALUES = 4
 
 
@@ -28,6 +29,11 @@ class Stage:
     enough: int | None = None
     keep_null: bool = False
     sure: float = 0.0  # A test whose p-value bound is this small draws none.
+
+    @classmethod
+    def for_a_decision(cls, n_resamples: int) -> "Stage":
+        """It stops once a p-value is plainly large, and draws none where the bound is as small."""
+        return cls(0, n_resamples, _ENOUGH_TO_DECIDE, sure=1 / (n_resamples + 1))
 
     @property
     def length(self) -> int:

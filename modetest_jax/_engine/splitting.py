@@ -37,7 +37,6 @@ _ACR_PENALTY, _NEAR_MISS = 4, 2
 # A basin can be rejected for its corners, or for a steep cell. A weaker valley is not the cause.
 _LEAST_STRENGTH = 0.8
 _RESAMPLES_PER_LEVEL = 50  # Over α: 999 at 0.05.
-_ENOUGH_EXCEEDANCES = 20
 
 
 class Valley(NamedTuple):
@@ -94,7 +93,7 @@ class Splitting:
         """With the seed, back end and `min_mass` of `plan`."""
         plain = replace(plan, n_jitters=None, min_mass=0.0)
         stop = n_resamples or math.ceil(_RESAMPLES_PER_LEVEL / alpha) - 1
-        stage = Stage(0, stop, _ENOUGH_EXCEEDANCES, sure=1 / (stop + 1))
+        stage = Stage.for_a_decision(stop)
         tests = with_method(plain, "robust", 1), with_method(plain, "acr", 1)
         return cls(*tests, stage, alpha, plan.min_mass)
 
@@ -185,7 +184,7 @@ class Splitting:
         pvalues, rows = np.full(len(chosen), np.inf), np.flatnonzero(chosen)
         if len(rows):
             scores = score(plan, self.stage, batch.take(rows), positions[rows], advance).scores
-            pvalues[rows] = np.fmin(np.fmin(scores.pvalue, scores.pvalue_bound), 1)
+            pvalues[rows] = scores.pvalue_or_bound
         return pvalues
 
     def cuts_for(

@@ -89,7 +89,9 @@ def find_table(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for at, row in enumerate(rows):
         numbers = sum(unit_of(cell) is not None for cell in row.cells[:_JUDGED_COLUMNS])
         if at == 0 or row.line > rows[at - 1].line + 1 or (row.reach > reach and not numbers):
-            starts, counts, reach = [*starts, at], [*counts, 0], 0
+            starts.append(at)
+            counts.append(0)
+            reach = 0
         counts[-1], reach = counts[-1] + numbers * row.reach, max(reach, row.reach)
         if at - starts[-1] > _JUDGED_ROWS * 2:  # Settings are not so long.
             break
@@ -98,7 +100,7 @@ def find_table(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     if stop - start < _FEWEST_ROWS or 2 * counts[best] < sum(counts):
         return [], rows
     heading = rows[start]
-    is_heading = not any(unit_of(cell) is not None for cell in heading.cells[:_JUDGED_COLUMNS])
+    is_heading = not _has_a_value(heading)
     are_settings = is_heading and all(row.reach < heading.reach for row in rows[:start])
     return rows[:start] if are_settings else [], rows[start:stop]
 

@@ -1,7 +1,5 @@
 """From a block's weights, subjects and order in time to its `Design`, and what that is worth."""
 
-from typing import NamedTuple, cast
-
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
@@ -22,20 +20,13 @@ _FEW_SUBJECTS = 8
 _FAR_TOO_SHORT = 2  # A block is, if the dependence calls for one this many times as long.
 
 
-class _Order(NamedTuple):
-    """Rows as they were given, with the missing values last."""
-
-    values: Floats
-    weights: Floats | None
-    subjects: Floats | None
-
-
 def arrange(found: Prepared, block: Block, given: Floats) -> None:
     """Give `found` the design of its sorted values. A row whose design changes nothing has none."""
     serial, n = found.cleaning.serial, found.entries
     if (block.weights is None and block.subjects is None and not serial) or not n.any():
         return
-    values, weights, subjects = _checked(given, block)
+    _check(given, block)
+    values, weights, subjects = missing_last((given, block.weights, block.subjects), given)
     real, findings = ~np.isnan(values), found.findings
     if weights is None:
         weights = real.astype(float)
@@ -65,7 +56,7 @@ def arrange(found: Prepared, block: Block, given: Floats) -> None:
     found.status.few_weights[:] = kish_size(weights) < np.minimum(_FEW_VALUES, _SMALL_SHARE * n)
 
 
-def _checked(given: Floats, block: Block) -> _Order:
+def _check(given: Floats, block: Block) -> None:
     """Where a value is missing, so may its weight and its subject be."""
     real = ~np.isnan(given)
     if block.weights is not None:
@@ -79,8 +70,6 @@ def _checked(given: Floats, block: Block) -> _Order:
             )
     if block.subjects is not None and (real & np.isnan(block.subjects)).any():
         raise ValueError("subjects must have a label for each value, but one is missing.")
-    values, weights, subjects = missing_last(given, block.weights, block.subjects)
-    return _Order(cast(Floats, values), weights, subjects)
 
 
 def _block_lengths(found: Prepared, values: Floats) -> Indices:

@@ -5,8 +5,6 @@ neighbours do is dependent, unless its order has a plainer cause: it is sorted, 
 column, or it is a few groups one after another.
 """
 
-from typing import cast
-
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices, Mask
@@ -24,7 +22,7 @@ _SORTED = 0.1  # The most of a sorted sample's moves that go the other way, as b
 def looks_dependent(given: Floats, ordered: Floats, n: Indices) -> Mask:
     """For rows in their `given` order, whose `n` values are also `ordered`."""
     if (n < given.shape[1]).any():
-        given = cast(Floats, missing_last(given)[0])
+        given = missing_last(given, given)
     rows = _where_neighbours_agree(given, ordered, n)
     if len(rows):
         rows = rows[~_is_sorted(given[rows])]

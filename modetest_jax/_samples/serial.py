@@ -1,23 +1,26 @@
 """Values in time order: their ranks, and the blocks into which a series is cut."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from modetest_jax._arrays import Floats, Indices
+from modetest_jax._runtime.records import map_fields
 from modetest_jax._samples.design import runs_of
+
+R = TypeVar("R")
 
 FEWEST_BLOCKS = 10  # That a chosen length leaves.
 _QUIET_LAGS = 5  # So many insignificant autocorrelations in a row end the dependence.
 
 
-def missing_last(values: Floats, *others: Floats | None) -> list[Floats | None]:
-    """Each row with its gaps closed, and the same entries of the `others`."""
+def missing_last(record: R, values: Floats) -> R:
+    """Each row of `record`, with the gaps closed where its `values` are missing."""
     missing = np.isnan(values)
     if not (missing[:, :-1] > missing[:, 1:]).any():
-        return [values, *others]
+        return record
     order = np.argsort(missing, axis=1, kind="stable")
-    return [
-        None if rows is None else np.take_along_axis(rows, order, 1) for rows in (values, *others)
-    ]
+    return map_fields(lambda rows: np.take_along_axis(rows, order, 1), record)
 
 
 def centred_ranks(values: Floats) -> Floats:

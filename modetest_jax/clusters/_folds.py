@@ -17,7 +17,7 @@ from modetest_jax._samples.blocks import Source
 FEWEST_ROWS = 12
 _PARTITIONS, _PARTS = 2, 3
 MOST_LEARNING_ROWS = 10_000  # More would hardly turn a direction, and are tested instead.
-_ENOUGH_EXCEEDANCES = 20
+_USUAL_RESAMPLES = 20  # For each projection.
 _ROWS_AT_ONCE = 2**14
 
 
@@ -77,9 +77,8 @@ class ProjectionTest:
             return values
 
         source = Source(lengths.shape, lengths, read)
-        stage = Stage(0, self.n_resamples, _ENOUGH_EXCEEDANCES, sure=1 / (self.n_resamples + 1))
+        stage = Stage.for_a_decision(self.n_resamples)
         task = BlockTest(make_plan(self.options), stage)
         bar = progress_bar(self.options.progress, source.size * stage.stop, "Testing projections")
-        with self.options.running(source, _ENOUGH_EXCEEDANCES), bar as advance:
-            scores = gather(task, source, advance).scores
-        return np.fmin(np.fmin(scores.pvalue, scores.pvalue_bound), 1)
+        with self.options.running(source, _USUAL_RESAMPLES), bar as advance:
+            return gather(task, source, advance).scores.pvalue_or_bound

@@ -125,8 +125,8 @@ def join_clusters(
     """
     joins: list[Join] = []
     known: dict[Pair, float] = {}
-    count = _FIRST_PAIRS
-    while open_pairs := [p for p in clustering.neighbours() if not known.get(p, 1) <= alpha]:
+    neighbours, count = clustering.neighbours(), _FIRST_PAIRS
+    while open_pairs := [p for p in neighbours if not known.get(p, 1) <= alpha]:
         nearest = open_pairs[0]
         if nearest not in known:
             pairs = [pair for pair in open_pairs if pair not in known][:count]
@@ -136,6 +136,7 @@ def join_clusters(
             continue
         kept, absorbed = sorted(nearest, key=lambda own: -clustering.sizes[own])
         joins.append(Join(kept, absorbed, known[nearest]))
-        clustering, count = clustering.joined(kept, absorbed), _FIRST_PAIRS
+        clustering = clustering.joined(kept, absorbed)
+        neighbours, count = clustering.neighbours(), _FIRST_PAIRS
         known = {pair: p for pair, p in known.items() if not {kept, absorbed} & set(pair)}
     return joins

@@ -58,10 +58,8 @@ def _prepared(
     options: Options,
 ) -> _Call:
     resamples = arguments.integer("n_resamples", resamples, arguments.MAX_RESAMPLES)
-    standardise, rng = (
-        arguments.flag("standardise", standardise),
-        np.random.default_rng(options.rng),
-    )
+    standardise = arguments.flag("standardise", standardise)
+    rng = np.random.default_rng(options.rng)
     table, labels, notes = unpacked(x, labels, use_rep)
     cloud = make_cloud(table, options.nan_policy, standardise, rng, notes)
     if cloud.status != OK:
