@@ -4,10 +4,13 @@ import contextlib
 import os
 import pickle
 import sys
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from jax.stages import Compiled
+
+R = TypeVar("R")
 
 _jax_is_dead = False
 
@@ -36,6 +39,26 @@ def require_living_jax() -> None:
             "JAX cannot run in a process that was forked after it had started. Use "
             "multiprocessing.get_context('spawn'), or pass all the samples to one call."
         )
+
+
+def as_one_kernel(loop: Callable[[], R]) -> R:
+    """Have XLA compile `loop` for a CPU as one piece of machine code, as it does a small loop.
+
+    Otherwise its runtime calls each step in turn, which takes three times as long.
+    """
+    import jax
+
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:
+        return loop()
+
+    def unmarked() -> R:
+        with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
+            return loop()
+
+    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+        return jax.jit(unmarked)()  # type: ignore[no-any-return]
 
 
 def serialised(program: "Compiled") -> bytes | None:

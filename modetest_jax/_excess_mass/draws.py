@@ -11,10 +11,7 @@ from modetest_jax._resampling.streams import UNDER_ONE, WORD_MASK, WORD_SCALE, s
 from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.kernels import Kernel
 from modetest_jax._runtime.namespace import xp
-from modetest_jax._runtime.primitives import (
-    search_sorted,
-    vmap,
-)
+from modetest_jax._runtime.primitives import gather, search_sorted, vmap
 from modetest_jax._runtime.records import take_rows
 
 
@@ -26,13 +23,19 @@ def _exponentials(stream: Array, width: int) -> Array:
     return -xp.log((words.astype(xp.float32) + 0.5) * WORD_SCALE)
 
 
-def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
-    """`n` sorted uniforms, padded to `width` with the largest; or a row of them for each stream."""
-    n, spacings = n[..., None], _exponentials(stream, width)
-    totals = xp.cumsum(spacings[..., :width].astype(xp.float64), axis=-1)
+def uniforms_from(exponentials: Array, n: Array, width: int) -> Array:
+    """`n` sorted uniforms, padded to `width` with the largest, along the last axis."""
+    n = n[..., None]
+    totals = xp.cumsum(exponentials[..., :width].astype(float), axis=-1)
     last = xp.take_along_axis(totals, n - 1, -1)
-    scale = UNDER_ONE / (last + xp.take_along_axis(spacings, n, -1) + 1e-30)
+    under_one = min(UNDER_ONE, 1 - 4 * float(xp.finfo(totals.dtype).eps))
+    scale = under_one / (last + xp.take_along_axis(exponentials, n, -1) + 1e-30)
     return xp.where(xp.arange(width) < n, totals, last) * scale
+
+
+def sorted_uniforms(stream: Array, n: Array, width: int) -> Array:
+    """The same from a stream; or a row of them for each stream."""
+    return uniforms_from(_exponentials(stream, width), n, width)
 
 
 def spaced_uniforms(stream: Array, spacings: Spacings) -> Array:
@@ -44,6 +47,14 @@ def spaced_uniforms(stream: Array, spacings: Spacings) -> Array:
     totals = xp.cumsum(xp.concatenate([at_ends, gaps], axis=-1), axis=-1)
     scale = UNDER_ONE / (totals[..., -1:] + at_ends + 1e-30)
     return xp.take(totals, spacings.gaps_below, axis=-1) * scale
+
+
+def quantiles(table: QuantileTable, u: Array) -> Array:
+    """Of one table, for `u` under 1."""
+    knots, cdf = table
+    slopes = xp.diff(knots) / xp.diff(cdf)  # No draw lands in a cell with no mass.
+    cell = search_sorted(cdf[1:-1], u, side="right")
+    return gather(knots, cell) + (u - gather(cdf, cell)) * gather(slopes, cell)
 
 
 @Kernel
@@ -62,13 +73,10 @@ def draw_rows(
     """
 
     def one(test: Array, stream: Array) -> Array:
-        knots, cdf = tables.knots[test], tables.cdf[test]
         if spacings is None:
             u = sorted_uniforms(stream, n[test], width)
         else:
             u = spaced_uniforms(stream, take_rows(spacings, test))
-        cell = search_sorted(cdf, u, side="right") - 1
-        share = (u - cdf[cell]) / (cdf[cell + 1] - cdf[cell])
-        return knots[cell] + share * (knots[cell + 1] - knots[cell])
+        return quantiles(take_rows(tables, test), u)
 
     return vmap(one)(tests, streams)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple, cast
 
 from modetest_jax._arrays import Array
+from modetest_jax._jax_internals import as_one_kernel
 from modetest_jax._runtime.devices import on_accelerator
 from modetest_jax._runtime.namespace import is_numpy, lax, xp
 from modetest_jax._runtime.primitives import (
@@ -63,8 +64,10 @@ def _take_gaps(
         count, gap = (each[..., None] for each in item)
         return _take_gap(layers, below, count - levels * gap, gap), None
 
-    layers, _ = lax.scan(step, first, (counts.T, gaps.T), unroll=_unroll(gaps, depth))
-    return layers
+    def all_steps() -> list[_Layer]:
+        return lax.scan(step, first, (counts.T, gaps.T), unroll=_unroll(depth))[0]
+
+    return all_steps() if is_numpy() or on_accelerator() else as_one_kernel(all_steps)
 
 
 def best_runs(
@@ -89,13 +92,11 @@ def best_runs(
     return [_better(one.opened, other.closed) for one, other in zip(around, within, strict=True)]
 
 
-def _unroll(gaps: Array, depth: int) -> int:
+def _unroll(depth: int) -> int:
     if is_numpy():
         return 1
-    most = min(_MOST_UNROLLED, _UNROLLED_LAYERS // depth)
-    if not on_accelerator():  # Only long first looks repay the compiling.
-        is_bulk = gaps.dtype == xp.float32 and len(gaps) >= _BLOCK
-        most = min(most, _MOST_UNROLLED_ON_CPU) if is_bulk else 1
+    most = _MOST_UNROLLED if on_accelerator() else _MOST_UNROLLED_ON_CPU
+    most = min(most, _UNROLLED_LAYERS // depth)
     return 1 << max(most, 1).bit_length() - 1
 
 

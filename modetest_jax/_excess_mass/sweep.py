@@ -166,10 +166,5 @@ def on_grid(x: Array, n: Array, k: int, wraps: int = 0) -> tuple[Array, Array]:
 
 
 @batched
-def grid_excess_mass_rows(x: Array, n: Array, *, k: int, wraps: int) -> Array:
-    return on_grid(x, n, k, wraps)[0]
-
-
-@batched
 def grid_bound_rows(x: Array, n: Array, *, k: int, wraps: int) -> Array:
     return xp.stack(on_grid(x, n, k, wraps))

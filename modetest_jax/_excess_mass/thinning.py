@@ -5,10 +5,7 @@ import numpy as np
 from modetest_jax._arrays import Array, Floats
 from modetest_jax._excess_mass.sweep import Gaps
 from modetest_jax._runtime.namespace import is_numpy, xp
-from modetest_jax._runtime.primitives import (
-    larger,
-    smaller,
-)
+from modetest_jax._runtime.primitives import gather, larger, search_sorted, smaller
 
 _DISTANCES = (1, 2, 3, 5, 8, 13, 21, 55, 144)
 _FARTHEST = 0.7  # Times √width. Samples seldom have a larger D, so no longer distance is tried.
@@ -55,13 +52,10 @@ def possible_ends(x: Array, n: Array, reach: Array) -> tuple[Array, Array]:
 
 def thin(x: Array, n: Array, reach: Array, capacity: int) -> tuple[Gaps, Array]:
     """`capacity` gaps, and whether they all fit. D is unchanged wherever it is at least `reach`."""
-    width = len(x)
-    index = xp.arange(width, dtype=xp.int32)
     starts, ends = possible_ends(x, n, reach)
-    kept = starts | ends | (index == 0)
-
-    ranks = xp.cumsum(kept.astype(xp.int32))
-    slots = xp.where(kept, ranks - 1, width + capacity + index)  # No two are equal: no atomics.
-    targets = xp.full(capacity + 1, n - 1, xp.int32).at[slots]  # type: ignore[attr-defined]
-    places = targets.set(index, mode="drop", unique_indices=True, wrap_negative_indices=False)
-    return Gaps(xp.diff(x[places]), xp.diff(places).astype(x.dtype)), ranks[-1] <= capacity + 1
+    kept = starts | ends | (xp.arange(len(x)) == 0)
+    kept_so_far = xp.cumsum(kept.astype(xp.int32))
+    places = search_sorted(kept_so_far, xp.arange(1, capacity + 2, dtype=xp.int32))
+    places = xp.minimum(places, n.astype(xp.int32) - 1)
+    gaps = Gaps(xp.diff(gather(x, places)), xp.diff(places).astype(x.dtype))
+    return gaps, kept_so_far[-1] <= capacity + 1

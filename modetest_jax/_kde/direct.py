@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from modetest_jax._arrays import Array
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import in_range
 from modetest_jax._runtime.records import map_fields
 
 R = TypeVar("R")
@@ -55,10 +56,10 @@ def at_points(function: Callable[[Array], R], points: Array, x: Array) -> R:
 
 def log_derivatives(z: Array, w: Array) -> tuple[Array, Array, Array]:
     """log f, f'/f and f''/f, from distances as in `derivatives`; finite where f underflows."""
-    z = xp.clip(z, -_FARTHEST, _FARTHEST)
+    z = xp.clip(z, -in_range(_FARTHEST, z), in_range(_FARTHEST, z))
     nearest = xp.min(z * z, axis=-1)
     terms = w * xp.exp(xp.minimum(nearest[..., None] - z * z, 0) / 2)
-    total = terms.sum(-1) + 1e-300
+    total = terms.sum(-1) + in_range(1e-300, z)
     slope = -(terms * z).sum(-1) / total
     bend = (terms * z * z).sum(-1) / total - 1
     return xp.log(total / ROOT_2PI) - nearest / 2, slope, bend

@@ -29,6 +29,7 @@ def plugin_bandwidth(x: Array, n: Array, size: int, period: Array | None = None)
     power = spectrum.real**2 + spectrum.imag**2
     omega = sp.frequencies(size) / cell
     for r in (10, 8):
-        terms = power * omega**r * xp.exp(-((pilot(r, psi) * omega) ** 2) / 2)
-        psi = 2 * terms.sum() / (size * cell)
+        h = pilot(r, psi)
+        u = xp.minimum(h * omega, direct.KERNEL_REACH)  # Its power is then finite in float32.
+        psi = 2 * (power * u**r * xp.exp(-u * u / 2)).sum() / (h**r * size * cell)
     return sd * (15 / (8 * _ROOT_PI * psi * n)) ** (1 / 9)

@@ -11,7 +11,6 @@ R = TypeVar("R")
 
 _NEWTON_STEP = 1e-7  # After a Newton step this small, the error left is its square.
 _BISECTION_STEP = 1e-11
-_ROUND_OFF = 4e-16  # Relative: two roundings.
 _MOST_ROUNDS = 120
 
 
@@ -30,6 +29,8 @@ def find_roots(
 
     `function` gives values and slopes. All arrays have one shape.
     """
+    round_off = 2 * float(xp.finfo(start.dtype).eps)
+    newton_step, bisection_step = max(_NEWTON_STEP, round_off**0.5), max(_BISECTION_STEP, round_off)
 
     def step(state: _Newton) -> _Newton:
         point = state.point
@@ -39,7 +40,7 @@ def find_roots(
         newton = point - value / slope
         trusted = (slope > 0) & (newton >= low) & (newton <= high)
         moved = xp.where(trusted, newton, (low + high) / 2)
-        enough = xp.where(trusted, _NEWTON_STEP, _BISECTION_STEP) + _ROUND_OFF * xp.abs(point)
+        enough = xp.where(trusted, newton_step, bisection_step) + round_off * xp.abs(point)
         done = state.done | (xp.abs(moved - point) <= enough) | xp.isnan(value)
         return _Newton(xp.where(state.done, point, moved), low, high, done, state.rounds + 1)
 

@@ -32,6 +32,7 @@ _REFINEMENT = 4  # Each grid size is one more program to compile, so the steps a
 _LARGEST_GRID = 2**25
 # That a typical kernel takes on NumPy. A longer one also takes longer to compile.
 _SECONDS_A_ROW = 1e-3
+_COARSE_CHUNKS = 8  # Such rows are so quick that the cost of a call would otherwise show.
 _NUMPY_VALUES = 2**16  # That are fetched at once.
 
 
@@ -83,7 +84,7 @@ def map_rows(
             return map_rows(kernel, fetch, rows, width, 1, **static)
     chunk = chunk_rows(width)
     if static.get("coarse") and not on_accelerator():
-        chunk *= 2  # Float32 takes half the bytes.
+        chunk *= _COARSE_CHUNKS
     chunk = min(chunk, most_rows or chunk)
     if len(rows) == 1 and jobs.has_one_sample.get():  # Its fit need not fill a chunk.
         chunk = 1

@@ -46,6 +46,11 @@ class Kernel(Generic[R_co]):
         with on_jax():
             return self.programs.run(rows, static)
 
+    def of_one(self, *row: object, **static: Hashable) -> R_co:
+        """For one row with no leading axis, as a part of the JAX program that is being traced."""
+        result = self.function(*map_fields(lambda field: xp.asarray(field)[None], row), **static)
+        return map_fields(lambda field: field[0], result)
+
     def like_input(self, *rows: object) -> R_co:
         """On NumPy if the first argument is on the host, and otherwise compiled."""
         return self.on_numpy(*rows) if isinstance(rows[0], np.ndarray) else self(*rows)

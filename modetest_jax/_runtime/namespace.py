@@ -1,6 +1,6 @@
 """`xp` and `lax`, through which one source serves both JAX and NumPy.
 
-They are `jax.numpy` and `jax.lax`; but inside `on_numpy()` they are NumPy and `numpy_lax.py`.
+They are `jax.numpy` and `jax_lax.py`; but inside `on_numpy()` they are NumPy and `numpy_lax.py`.
 """
 
 import contextlib
@@ -49,4 +49,4 @@ if TYPE_CHECKING:
 
     lax = numpy_lax
 else:
-    xp, lax = _either(np, "jax.numpy"), _either(numpy_lax, "jax.lax")
+    xp, lax = _either(np, "jax.numpy"), _either(numpy_lax, "modetest_jax._runtime.jax_lax")

@@ -31,6 +31,11 @@ def replaced(values: Array, index: Array | int, value: ArrayLike) -> Array:
     return xp.where(xp.arange(len(values)) == index % len(values), value, values)
 
 
+def in_range(limit: float, like: Array) -> float:
+    """A very large or small constant for float64, made as extreme for the type of `like`."""
+    return float(limit ** (xp.finfo(like.dtype).maxexp / np.finfo(np.float64).maxexp))
+
+
 def larger(first: Array, second: Array) -> Array:
     """`second`, which is never NaN, unless `first` is larger."""
     return xp.fmax(first, second) if is_numpy() else xp.where(first > second, first, second)
@@ -63,18 +68,20 @@ def gather(values: Array, index: Array) -> Array:
 
 
 def search_sorted(ordered: Array, sought: Array, side: Literal["left", "right"] = "left") -> Array:
-    """Unrolled, a bisection is one launch; but a CPU would repeat its earlier steps in each."""
-    if is_numpy() or not on_accelerator():
-        return xp.searchsorted(ordered, sought, side=side)
-    # JAX's unrolled form starts with a gather at constant indices, which XLA is slow to fold.
+    """A bisection with one gather to a step, which takes a third of the time of JAX's own."""
+    if is_numpy():
+        return np.searchsorted(ordered, sought, side=side)
     precedes = xp.less if side == "left" else xp.less_equal
     ordered, size = xp.asarray(ordered), len(ordered)
-    step = 1 << size.bit_length() - 1
-    count = xp.where(precedes(ordered[step - 1], sought), xp.int32(size - step + 1), 0)
-    while step := step // 2:
-        probe = gather(ordered, count + step - 1)
-        count = xp.where(precedes(probe, sought), count + step, count)
-    return count
+    half = 1 << size.bit_length() - 1
+    first = xp.where(precedes(ordered[half - 1], sought), xp.int32(size - half + 1), 0)
+
+    def halve(count: Array, step: Array) -> tuple[Array, None]:
+        return count + step * precedes(gather(ordered, count + step - 1), sought), None
+
+    steps = half >> np.arange(1, half.bit_length(), dtype=np.int32)
+    # Unrolled, it is one launch; but a CPU would repeat its earlier steps in each.
+    return lax.scan(halve, first, steps, unroll=on_accelerator() or 1)[0]
 
 
 def sum_by_cell(terms: Array, cells: Array, size: int) -> Array:

@@ -25,19 +25,19 @@ from modetest_jax._runtime.settings import in_float64
 R_co = TypeVar("R_co", covariant=True)
 
 _CPU_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,  # Halves the time to compile.
     "xla_cpu_multi_thread_eigen": False,  # Chunks already occupy every core.
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": min(32, usable_cores()),
 }
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # In half the time, but slower to bin.
 DEVICE_OPTIONS: dict[str, int] = {"xla_gpu_exclude_nondeterministic_ops": True}
 
 
 @functools.cache
-def _cpu_options() -> dict[str, int] | None:
+def _cpu_options(is_bulk: bool = False) -> dict[str, int] | None:
     """Those of the CPU options that this version of XLA knows."""
     known = {}
-    for name, value in _CPU_OPTIONS.items():
+    for name, value in (_CPU_OPTIONS | ({} if is_bulk else _QUICK_TO_COMPILE)).items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
             known[name] = value
@@ -86,6 +86,7 @@ class Programs(Generic[R_co]):
     def __init__(self, function: Callable[..., R_co], static: Sequence[str]) -> None:
         self._function, self._static = function, static
         self.compiled: dict[Hashable, Compiled] = {}
+        self._jitted: dict[bool, Wrapped] = {}
         self._lock = threading.Lock()
 
     def _jit(self, options: dict[str, int] | None) -> Wrapped:
@@ -98,9 +99,11 @@ class Programs(Generic[R_co]):
 
         return jax.jit(traced, static_argnames=self._static, compiler_options=options)
 
-    @functools.cached_property
-    def _for_cpu(self) -> Wrapped:
-        return self._jit(_cpu_options())
+    def _for_cpu(self, static: Mapping[str, Hashable]) -> Wrapped:
+        is_bulk = bool(static.get("coarse"))
+        if is_bulk not in self._jitted:
+            self._jitted[is_bulk] = self._jit(_cpu_options(is_bulk))
+        return self._jitted[is_bulk]
 
     @functools.cached_property
     def _for_device(self) -> Wrapped:
@@ -113,7 +116,7 @@ class Programs(Generic[R_co]):
                 return self._for_device(*rows, **static)
             is_users = any(map(callable, static.values()))  # It could change between runs.
             if is_users or jax.default_backend() != "cpu" or jax.device_count() > 1:
-                return self._for_cpu(*rows, **static)
+                return self._for_cpu(static)(*rows, **static)
             return self._stored(rows, static)(*rows)
 
     def _stored(self, rows: tuple[object, ...], static: Mapping[str, Hashable]) -> Compiled:
@@ -125,6 +128,6 @@ class Programs(Generic[R_co]):
                     self.compiled[key] = _load_or_compile(
                         _path(self._function, key),
                         rows,
-                        lambda: self._for_cpu.lower(*rows, **static).compile(),
+                        lambda: self._for_cpu(static).lower(*rows, **static).compile(),
                     )
         return self.compiled[key]

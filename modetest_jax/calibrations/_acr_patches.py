@@ -11,6 +11,7 @@ from modetest_jax._arrays import Array
 from modetest_jax._kde.direct import Kde
 from modetest_jax._kde.solvers import fill_slots, find_roots
 from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import in_range
 from modetest_jax._runtime.records import map_fields
 from modetest_jax.calibrations._acr_pieces import Cap, Link
 
@@ -19,9 +20,8 @@ VARSIGMA_SHRINK = 0.7  # Beyond what proportion suggests, so that few rounds are
 MOST_SHRINKS = 30
 LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nearly flat.
 _TAIL_ROUNDS = 24
-# These keep an antimode in a wide, empty gap inside the range of float64.
-_LARGEST_LOG_RATIO, _LEAST_CURVATURE, _MOST_CURVATURE, _LEAST_WIDTH = 400, 1e-200, 1e200, 1e-150
-_LEAST_LOG_HEIGHT = -1e9  # A cap rises from it to the rim, whose height round-off must not swamp.
+# These keep an antimode in a wide, empty gap inside the range of floats.
+_LARGEST_RATIO, _MOST_CURVATURE, _LEAST_WIDTH = 1e174, 1e200, 1e-150
 
 
 class Turn(NamedTuple):
@@ -80,17 +80,19 @@ def _reshape(
     centre = trio[1]
     side = xp.array([-1.0, 1.0])
     log_heights, _, bends = kde.log_density(trio)
-    log_heights = xp.maximum(log_heights, _LEAST_LOG_HEIGHT)
+    # A cap rises from its centre to its rim, whose height round-off must not swamp.
+    log_heights = xp.maximum(log_heights, -(float(xp.finfo(trio.dtype).eps) ** -0.5))
     heights = xp.exp(log_heights)
     log_height, height, own_bend = log_heights[1], heights[1], bends[1]
     drop = xp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
 
     log_plugin, _, bend = kde.over(plugin).log_density(centre / plugin)
     log_ratio = log_plugin - log_height - 3 * xp.log(plugin)
-    wanted = bend * xp.exp(xp.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
+    largest_ratio, most_curvature = in_range(_LARGEST_RATIO, trio), in_range(_MOST_CURVATURE, trio)
+    wanted = bend * xp.clip(xp.exp(log_ratio), 1 / largest_ratio, largest_ratio)
     # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
     curvature = xp.abs(xp.where(sign * wanted > 0, wanted, own_bend))
-    curvature = xp.clip(curvature, _LEAST_CURVATURE, _MOST_CURVATURE)
+    curvature = xp.clip(curvature, 1 / most_curvature, most_curvature)
 
     def build(state: tuple[Turn, Array]) -> tuple[Turn, Array]:
         last, rounds = state
@@ -109,7 +111,8 @@ def _reshape(
         # η: the cap's rim lies halfway to the level, unless the ends are nearer.
         rise = xp.maximum(sign * (xp.log((height + level) / 2) - log_height), 0)
         width = xp.sqrt(2 * rise / (curvature * xp.abs(xp.log1p(sign / 4))))
-        width = xp.maximum(xp.minimum(width, xp.abs(ends - centre).min()), _LEAST_WIDTH)
+        width = xp.minimum(width, xp.abs(ends - centre).min())
+        width = xp.maximum(width, in_range(_LEAST_WIDTH, width))
         cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
 
         rim, rim_slope = cap.rim()

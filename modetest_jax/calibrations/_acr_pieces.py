@@ -6,6 +6,7 @@ import numpy as np
 
 from modetest_jax._arrays import Array
 from modetest_jax._runtime.namespace import xp
+from modetest_jax._runtime.primitives import in_range
 
 _nodes, _weights = np.polynomial.legendre.leggauss(12)
 NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2
@@ -25,10 +26,11 @@ class Link(NamedTuple):
     stop_slope: Array
 
     def _decay_rates(self) -> tuple[Array, Array]:
-        run = 2 * (self.stop - self.start) / (xp.abs(self.stop_height - self.start_height) + _TINY)
-        run = xp.minimum(run, _LONGEST_RUN)
-        start = xp.minimum(xp.abs(self.start_slope) * run, _FASTEST_DECAY)
-        stop = xp.minimum(xp.abs(self.stop_slope) * run, _FASTEST_DECAY)
+        rise = xp.abs(self.stop_height - self.start_height)
+        run = 2 * (self.stop - self.start) / (rise + in_range(_TINY, rise))
+        run, fastest = xp.minimum(run, in_range(_LONGEST_RUN, run)), in_range(_FASTEST_DECAY, run)
+        start = xp.minimum(xp.abs(self.start_slope) * run, fastest)
+        stop = xp.minimum(xp.abs(self.stop_slope) * run, fastest)
         return start, stop
 
     def _between(self, shape: Array) -> Array:
@@ -36,7 +38,7 @@ class Link(NamedTuple):
         return self.start_height + rise * (1 + shape) / 2
 
     def pdf(self, x: Array) -> Array:
-        t = xp.clip((x - self.start) / (self.stop - self.start + _TINY), 0, 1)
+        t = xp.clip((x - self.start) / (self.stop - self.start + in_range(_TINY, x)), 0, 1)
         step = t * t * (3 - 2 * t)
         c0, c1 = self._decay_rates()
         return self._between(step * xp.exp(-c1 * (1 - t)) - (1 - step) * xp.exp(-c0 * t))

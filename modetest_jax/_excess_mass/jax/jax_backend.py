@@ -13,10 +13,11 @@ from modetest_jax._arrays import Array, Floats, Indices, Seeds
 from modetest_jax._cells.cell_grid import CellGrid
 from modetest_jax._excess_mass.draws import draw_rows
 from modetest_jax._excess_mass.forms import CellRows, ValueRows
-from modetest_jax._excess_mass.interface import Backend
+from modetest_jax._excess_mass.interface import Backend, read_values
 from modetest_jax._excess_mass.jax.binning import bin_rows
 from modetest_jax._excess_mass.jax.search import cell_maximum_rows, excess_mass_rows
-from modetest_jax._excess_mass.sweep import Gaps, differences, grid_excess_mass_rows, scan_chunk
+from modetest_jax._excess_mass.numpy_backend import NumpyBackend
+from modetest_jax._excess_mass.sweep import Gaps, differences, scan_chunk
 from modetest_jax._excess_mass.thinning import capacity_for
 from modetest_jax._jax_internals import require_living_jax
 from modetest_jax._resampling.null import Draw
@@ -26,11 +27,13 @@ from modetest_jax._resampling.tables import QuantileTable
 from modetest_jax._runtime.chunks import complete, in_chunks
 from modetest_jax._runtime.devices import on_accelerator, working_devices
 from modetest_jax._runtime.kernels import batched
+from modetest_jax._runtime.namespace import on_numpy
 from modetest_jax._runtime.records import map_fields, take_rows
 from modetest_jax._runtime.settings import in_float64
 from modetest_jax._samples.batch import Batch
 
 R = TypeVar("R")
+H = TypeVar("H", ValueRows, CellRows)
 
 _FLOAT32_LIMIT = 2048  # Past this n the float32 error bound leaves too many close calls.
 
@@ -68,12 +71,12 @@ class JaxBackend(Backend):
         return CellRows(*bin_rows(values.x, values.n, take_rows(cell_grid, tests)), values.wraps)
 
     def maximum_of_values(self, values: ValueRows, k: int, threshold: Floats) -> Floats:
-        static = {"k": k, "wraps": values.wraps, "coarse": False, "capacity": 0}
-        return np.asarray(excess_mass_rows(values.x, values.n, threshold, **static))
+        found = excess_mass_rows(values.x, values.n, threshold, k=k, wraps=values.wraps)
+        return _finished(found, NumpyBackend().maximum_of_values, values, k, threshold)
 
     def maximum_of_cells(self, cells: CellRows, k: int, threshold: Floats) -> Floats:
-        rows = cells.widths, cells.counts, threshold
-        return np.asarray(cell_maximum_rows(*rows, k=k, wraps=cells.wraps))
+        found = cell_maximum_rows(cells.widths, cells.counts, threshold, k=k, wraps=cells.wraps)
+        return _finished(found, NumpyBackend().maximum_of_cells, cells, k, threshold)
 
     def differences_of_values(self, values: ValueRows, k: int, levels: Floats) -> Floats:
         return np.asarray(difference_rows(values.x, values.n, levels, k=k, wraps=values.wraps))
@@ -83,23 +86,55 @@ class JaxBackend(Backend):
         return np.asarray(cell_difference_rows(*rows, k=k, wraps=cells.wraps))
 
     def grid_excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
-        chunk, wraps = scan_chunk(rows.width), rows.batch.geometry.wraps
-        return in_chunks(grid_excess_mass_rows, rows.fetch(), rows.all, chunk, k=k, wraps=wraps)
+        def in_full(part: Indices) -> Floats:
+            static = {"k": k, "wraps": rows.batch.geometry.wraps, "approximate": True}
+            fetch = rows.fetch(threshold * rows.n)
+            return in_chunks(excess_mass_rows, fetch, part, scan_chunk(rows.width), **static)
+
+        return complete(_first_look(rows, k, threshold, approximate=True), in_full) / rows.n
 
     def excess_mass(self, rows: Rows, k: int, threshold: Floats) -> Floats:
-        """Values get a first look, thinned or in float32. The close calls are redone together."""
         if rows.batch.has_cells or rows.are_cells:
             return super().excess_mass(rows, k, threshold)
-        counts, wraps = threshold * rows.n, rows.batch.geometry.wraps
+        counts = threshold * rows.n
 
-        def search(part: Indices, coarse: bool = False, capacity: int = 0) -> Floats:
-            chunk = scan_chunk(rows.width, slight=coarse and capacity > 0)
-            static = {"k": k, "wraps": wraps, "coarse": coarse, "capacity": capacity}
-            return in_chunks(excess_mass_rows, rows.fetch(counts), part, chunk, **static)
+        def search(part: Indices) -> Floats:
+            return self.maximum_of_values(read_values(rows, part), k, counts[part])
 
-        coarse = rows.width <= _FLOAT32_LIMIT and not np.isnan(threshold).any()
-        first_look = search(rows.all, coarse, capacity_for(counts - 1, rows.n, rows.width))
-        return complete(first_look, search) / rows.n
+        found = _first_look(rows, k, threshold, approximate=False)
+        return complete(found, lambda part: self.map(search, part, rows.width)) / rows.n
+
+
+def _first_look(rows: Rows, k: int, threshold: Floats, approximate: bool) -> Floats:
+    """In counts, from rows that are thinned or in float32; NaN for those that this leaves open."""
+    counts = threshold * rows.n
+    coarse = rows.width <= _FLOAT32_LIMIT and not np.isnan(threshold).any()
+    capacity = capacity_for(counts - 1, rows.n, rows.width)
+    if not coarse and not capacity:
+        return np.full(len(rows), np.nan)
+    chunk = scan_chunk(rows.width, slight=coarse and capacity > 0)
+    static = {"k": k, "wraps": rows.batch.geometry.wraps, "approximate": approximate}
+    fetch = rows.fetch(counts)
+    return in_chunks(
+        excess_mass_rows, fetch, rows.all, chunk, coarse=coarse, capacity=capacity, **static
+    )
+
+
+def _finished(
+    found: Array, by_string: Callable[[H, int, Floats], Floats], held: H, k: int, threshold: Floats
+) -> Floats:
+    """The rows that the search gave up go to the host, where the string takes linear time."""
+
+    def on_host(rows: Indices) -> Floats:
+        *fields, limits = (np.asarray(field)[rows] for field in (*held[:-1], threshold))
+        # A chunk is filled up with copies of its last row.
+        whole = np.column_stack([*fields, np.nan_to_num(limits, nan=-1)])
+        is_new = np.append(True, (whole[1:] != whole[:-1]).any(1))
+        distinct = held._make([*(field[is_new] for field in fields), held.wraps])
+        with on_numpy():
+            return by_string(distinct, k, limits[is_new])[is_new.cumsum() - 1]
+
+    return complete(np.array(found), on_host)
 
 
 @batched

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modetest_jax._arrays import Array
-from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, TOLERANCE
+from modetest_jax._excess_mass.levels import FARTHEST_LEVEL, FIRST_LEVELS, GRID_LEVELS, TOLERANCE
 from modetest_jax._excess_mass.sweep import (
     Gaps,
     Node,
@@ -18,6 +18,7 @@ from modetest_jax._excess_mass.sweep import (
     levels_for_cells,
     levels_from_peak,
     nodes_at,
+    sweep,
 )
 from modetest_jax._excess_mass.thinning import thin
 from modetest_jax._runtime.devices import LANES
@@ -27,6 +28,8 @@ from modetest_jax._runtime.primitives import replaced
 from modetest_jax._runtime.records import map_fields, take_rows
 
 _FLOAT32_ROUNDS = 3  # What is undecided by then is a close call, and is redone in float64.
+# Random values seldom need more. Regular ones, whose D is tiny at every level, can need n / 16.
+_USUAL_ROUNDS = 12
 # Each addition errs by 2^-24 of M at most, in M_k, M_{k+1} and the tangent.
 _FLOAT32_ROUNDING = 4 * 2.0**-24
 _FLOAT32_TOLERANCE = 1e-7
@@ -113,40 +116,23 @@ def _next_levels(spans: _Spans, k: int) -> Array:
 
 
 def maximise(
-    x: Array,
-    n: Array,
-    k: int,
-    threshold: Array,
-    coarse: bool = False,
-    capacity: int = 0,
-    wraps: int = 0,
-) -> Maximum:
-    """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
-
-    With `coarse`, the work is in float32 and the value is NaN unless the side is certain
-    despite rounding. With `capacity`, it is NaN unless thinning leaves no more gaps than that.
-    """
-    dtype = np.dtype(np.float32) if coarse else x.dtype
-    levels = levels_from_peak(x, n, FIRST_LEVELS, dtype)
-    share = TOLERANCE if x.dtype == np.float64 else _FLOAT32_TOLERANCE
-    gaps, fits = thin(x, n, threshold, capacity) if capacity else (Gaps.between(x, n), True)
-    found = maximise_gains(gaps.closed(wraps).astype(dtype), levels, k, threshold, coarse, share)
-    return found._replace(value=xp.where(fits, found.value, xp.nan))
-
-
-def maximise_gains(
     gaps: Gaps,
     first_levels: Array,
     k: int,
     threshold: Array,
+    most_rounds: int | None = None,
     coarse: bool = False,
-    share: float = TOLERANCE,
+    negligible: float = 0,
 ) -> Maximum:
-    """The search itself. `share` of the data is round-off."""
-    size = len(gaps.lengths)
-    rounding = _FLOAT32_ROUNDING * size if coarse else 0
+    """The maximum of D, or a value on the same side of `threshold` unless that is NaN.
+
+    The value is NaN if `most_rounds` do not settle it. With `coarse`, a side must be certain
+    despite the rounding of the gaps to float32. No maximum under `negligible` is sought.
+    """
+    rounding = _rounding(gaps, coarse)
+    share = TOLERANCE if coarse or gaps.lengths.dtype == np.float64 else _FLOAT32_TOLERANCE
     tolerance = (gaps.counts.sum() + 1) * share
-    most_rounds = _FLOAT32_ROUNDS if coarse else 4 * size + 1024  # Far more than any needs.
+    rounds = most_rounds or 4 * len(gaps.lengths) + 1024  # Far more than any needs.
 
     def refine(state: _Search) -> _Search:
         new = nodes_at(gaps, state.levels, k)
@@ -158,7 +144,8 @@ def maximise_gains(
             xp.where(higher, state.levels[top], state.best.level),
         )
         exceeds = (values - rounding * (new.more + 2) >= threshold).any()
-        floor = xp.where(xp.isnan(threshold), best.value + tolerance, threshold - tolerance)
+        to_beat = xp.maximum(best.value + tolerance, negligible)
+        floor = xp.where(xp.isnan(threshold), to_beat, threshold - tolerance)
 
         left, right, exists = _cut(state.spans, new)
         bound = bound_between(left, right, k)
@@ -175,16 +162,49 @@ def maximise_gains(
         done=xp.array(False),
         rounds=xp.zeros((), int),
     )
-    last = lax.while_loop(lambda state: ~state.done & (state.rounds < most_rounds), refine, first)
+    last = lax.while_loop(lambda state: ~state.done & (state.rounds < rounds), refine, first)
     return last.best._replace(value=xp.where(last.done, last.best.value, xp.nan))
+
+
+def _rounding(gaps: Gaps, coarse: bool) -> float:
+    """The most that D can be in error, as a share of M_{k+1} + 2."""
+    return _FLOAT32_ROUNDING * len(gaps.lengths) if coarse else 0
+
+
+def _on_fixed_levels(gaps: Gaps, levels: Array, k: int, threshold: Array, coarse: bool) -> Array:
+    """The largest D at `levels`; with `coarse`, NaN unless its side of `threshold` is certain."""
+    *_, fewer, more = sweep(gaps, levels, k + 1, measured=0)
+    values, error = more.gain - fewer.gain, _rounding(gaps, coarse) * (more.gain + 2)
+    is_close = ((values - error).max() < threshold) & ((values + error).max() >= threshold)
+    return xp.where(is_close, xp.nan, values.max())
 
 
 @batched
 def excess_mass_rows(
-    x: Array, n: Array, threshold: Array, *, k: int, wraps: int, coarse: bool, capacity: int
+    x: Array,
+    n: Array,
+    threshold: Array,
+    *,
+    k: int,
+    wraps: int,
+    approximate: bool = False,
+    coarse: bool = False,
+    capacity: int = 0,
 ) -> Array:
-    """In counts. It may be any value on the same side of `threshold`, unless that is NaN."""
-    return 1 + maximise(x, n, k, threshold - 1, coarse, capacity, wraps).value.astype(x.dtype)
+    """In counts: any value on the same side of `threshold`, unless that is NaN; or NaN if unsure.
+
+    With `coarse` the work is in float32. With `capacity`, thinning must leave no more gaps.
+    """
+    dtype, wanted = np.dtype(np.float32) if coarse else x.dtype, threshold - 1
+    gaps, fits = thin(x, n, wanted, capacity) if capacity else (Gaps.between(x, n), True)
+    gaps = gaps.closed(wraps).astype(dtype)
+    levels = levels_from_peak(x, n, GRID_LEVELS if approximate else FIRST_LEVELS, dtype)
+    if approximate:
+        found = _on_fixed_levels(gaps, levels, k, wanted, coarse)
+    else:
+        rounds = _FLOAT32_ROUNDS if coarse else _USUAL_ROUNDS
+        found = maximise(gaps, levels, k, wanted, rounds, coarse).value
+    return xp.where(fits, 1 + found.astype(x.dtype), xp.nan)
 
 
 @batched
@@ -192,4 +212,5 @@ def cell_maximum_rows(
     widths: Array, counts: Array, threshold: Array, *, k: int, wraps: int
 ) -> Array:
     cells = Gaps(widths, counts)
-    return maximise_gains(cells.closed(wraps, 0), levels_for_cells(cells), k, threshold).value
+    levels = levels_for_cells(cells)
+    return maximise(cells.closed(wraps, 0), levels, k, threshold, _USUAL_ROUNDS).value

@@ -1,0 +1,200 @@
+"""The whole test as one JAX function, from the kernels that the verbs use."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from modetest_jax._arrays import Array
+from modetest_jax._excess_mass.sweep import on_grid, scan_chunk
+from modetest_jax._kde import counting
+from modetest_jax._kde.spectrum import FEWEST_CELLS, noise_floor
+from modetest_jax._runtime.namespace import lax
+from modetest_jax._runtime.settings import usual_settings
+from modetest_jax.functional._fitted_null import Density, draw, fit
+from modetest_jax.functional._pure_statistics import (
+    as_sample,
+    check_count,
+    critical_bandwidth,
+    largest_difference,
+    spare_grid_size,
+    standardised,
+)
+
+Method = Literal["acr", "silverman"]
+Sampler = Callable[[jax.Array, jax.Array, int], ArrayLike]
+
+_DENSITIES: dict[Method, Density] = {"acr": "acr", "silverman": "kde-shrunk"}
+# In values. A smaller D has the p-value 1, and on regular values would take quadratic time to find.
+_NEGLIGIBLE = 0.01
+_MOST_TIED = 0.1  # The mean number of other values that equal a value.
+# Of one value's weight. Round-off then moves a critical bandwidth by up to 4%.
+_MOST_NOISE = 0.01
+
+
+class PureResult(NamedTuple):
+    """The result of `functional.modetest`. Under `vmap`, each field has the mapped axes.
+
+    Attributes:
+        statistic: The excess mass, or for Silverman's test the critical bandwidth.
+        pvalue: (1 + exceedances) / (1 + resamples); NaN if it could not be computed.
+        settled: Whether the p-value can be used. It is false if the sample is not finite, if it
+            has enough ties to bias the test, if a fit or a resample failed, or if Silverman's
+            test has over 4,000 values in float32. Pass such a sample to
+            `modetest_jax.modetest`, which reads ties, refines its grids and works in float64.
+    """
+
+    statistic: jax.Array
+    pvalue: jax.Array
+    settled: jax.Array
+
+
+@usual_settings()
+def modetest(
+    key: jax.Array,
+    x: ArrayLike,
+    k: int = 1,
+    n_resamples: int = 999,
+    *,
+    method: Method = "acr",
+    calibration: Sampler | None = None,
+    approximate: bool = False,
+) -> PureResult:
+    """Test whether a sample has more than `k` modes, in pure JAX with no host callback.
+
+    It works in the widest precision that JAX has enabled. Resamples are made in chunks, so
+    memory does not grow with their number.
+
+    Args:
+        key: A JAX random key.
+        x: One sample of continuous values, 1-D.
+        k: The number of modes under the null hypothesis.
+        n_resamples: The number of resamples.
+        method: `"acr"` for the excess mass, or `"silverman"` for the critical bandwidth.
+        calibration: A pure function `(key, x, k)` that returns one resample as long as the sorted
+            `x`. It may close over traced values. The default draws from the method's own `fit`.
+        approximate: Take the excess mass over a fixed grid of 32 levels.
+
+    Returns:
+        The statistic, the p-value, and whether the sample was settled.
+
+    Example:
+        >>> noise = jax.random.normal(jax.random.key(0), (2, 200))
+        >>> x = noise + jnp.array([[0], [6]]) * (jnp.arange(200) % 2)
+        >>> keys = jax.random.split(jax.random.key(1), 2)
+        >>> (jax.vmap(mt.functional.modetest)(keys, x).pvalue < 0.01).tolist()
+        [False, True]
+    """
+    check_count(k, "k")
+    check_count(n_resamples, "n_resamples")
+    if method not in _DENSITIES:
+        raise ValueError(f"method must be 'acr' or 'silverman' here, not {method!r}.")
+    if approximate and method != "acr":
+        raise ValueError("approximate=True is for the excess mass; use method='acr'.")
+    if calibration is not None and not callable(calibration):
+        raise ValueError(
+            "calibration must be a function (key, x, k) that returns a resample, "
+            f"not {calibration!r}; `fit` and `draw` can make one."
+        )
+    x = jax.lax.stop_gradient(as_sample(x, k + 1))
+    # A user's function may hold traced values, and so cannot be a key of JAX's cache.
+    run = _test_once_compiled if calibration is None else _test
+    return run(key, x, k, n_resamples, method, calibration, approximate)
+
+
+def _test(
+    key: jax.Array,
+    given: Array,
+    k: int,
+    n_resamples: int,
+    method: Method,
+    calibration: Sampler | None,
+    approximate: bool,
+) -> PureResult:
+    x = jnp.sort(given.astype(float))
+    z, scale, _ = standardised(x)
+    centre = z[len(z) // 2]  # Far from zero, resamples would be tied in float32.
+    z -= centre
+    null = fit(z, k, density=_DENSITIES[method]) if calibration is None else None
+
+    def resample(key: jax.Array) -> Array:
+        if null is not None:
+            return draw(key, null, len(z))
+        return _users_resample(calibration, key, x, k) / scale - centre  # type: ignore[arg-type]
+
+    if method == "acr":
+        in_values = _excess_mass(z, k, approximate)
+        statistic = in_values / len(z)
+        exceeds = partial(_reaches_excess_mass, observed=in_values, k=k, approximate=approximate)
+    else:
+        h = critical_bandwidth(z, k) if null is None else null.bandwidth
+        statistic, exceeds = h * scale, partial(_has_more_modes, h=h, k=k)
+
+    def of_resample(number: Array) -> Array:
+        values = resample(jax.random.fold_in(key, number))
+        # NaN would keep a search open, so the sample stands in.
+        is_finite = jnp.isfinite(values).all()
+        return jnp.where(is_finite, exceeds(jnp.where(is_finite, values, z)), jnp.nan)
+
+    pvalue = _pvalue(of_resample, n_resamples, scan_chunk(len(z)))
+    statistic = jnp.where(jnp.isfinite(x).all() & (x[-1] > x[0]), statistic, jnp.nan)
+    pvalue = jnp.where(jnp.isnan(statistic), jnp.nan, pvalue)
+    is_precise = method == "acr" or len(z) * noise_floor(z.dtype) < _MOST_NOISE
+    settled = ~jnp.isnan(pvalue) & (_mean_ties(x) <= _MOST_TIED) & is_precise
+    return PureResult(statistic.astype(given.dtype), pvalue.astype(given.dtype), settled)
+
+
+_test_once_compiled = jax.jit(_test, static_argnums=range(2, 7))
+
+
+def _users_resample(calibration: Sampler, key: jax.Array, x: jax.Array, k: int) -> Array:
+    values = jnp.asarray(calibration(key, x, k), x.dtype)
+    if values.shape != x.shape:
+        raise ValueError(f"Your calibration must return shape {x.shape}, not {values.shape}.")
+    # Sorting takes longer than the rest. Under `vmap`, only a loop can skip it.
+    values = jax.lax.stop_gradient(values)
+    return jax.lax.while_loop(lambda values: (values[1:] < values[:-1]).any(), jnp.sort, values)
+
+
+def _excess_mass(z: Array, k: int, approximate: bool, wanted: Array | float = math.nan) -> Array:
+    """In values: exact, or on the same side of `wanted`."""
+    if approximate:
+        return len(z) * on_grid(z, jnp.asarray(len(z)), k)[0]
+    return 1 + largest_difference(z, k, wanted - 1, _NEGLIGIBLE).value
+
+
+def _reaches_excess_mass(z: Array, observed: Array, k: int, approximate: bool) -> Array:
+    """1 or 0; NaN if it is not known."""
+    wanted = observed * (1 - 16 * jnp.finfo(z.dtype).eps)  # A tie counts, despite round-off.
+    found = _excess_mass(z, k, approximate, wanted)
+    return jnp.where(jnp.isnan(found), jnp.nan, found >= wanted)
+
+
+def _has_more_modes(z: Array, h: Array, k: int) -> Array:
+    """Likewise: whether its own critical bandwidth is above `h`."""
+    n, size = jnp.asarray(len(z)), spare_grid_size(k)
+    count, fine = counting.count_modes(z, n, h, None, FEWEST_CELLS, size=size)
+    return jnp.where(fine, count > k, jnp.nan)
+
+
+def _pvalue(exceeds: Callable[[Array], Array], total: int, most_at_once: int) -> Array:
+    """From the resamples numbered up to `total`; NaN if it is unknown whether one exceeds."""
+    chunks = math.ceil(total / most_at_once)
+    size = math.ceil(total / chunks)
+
+    def add_chunk(chunk: Array, counts: Array) -> Array:
+        numbers = chunk * size + jnp.arange(size)
+        found = jnp.where(numbers < total, jax.vmap(exceeds)(numbers), jnp.nan)
+        return counts + jnp.stack([(found == 1).sum(), (~jnp.isnan(found)).sum()])
+
+    exceedances, known = lax.fori_loop(0, chunks, add_chunk, jnp.zeros(2, int))
+    return jnp.where(known == total, (1 + exceedances) / (1 + known), jnp.nan)
+
+
+def _mean_ties(x: jax.Array) -> Array:
+    equal_before = jnp.arange(len(x)) - jnp.searchsorted(x, x)
+    return 2 * equal_before.astype(x.dtype).mean()
