@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from modetest_jax._arrays import Floats, Indices, Mask
 from modetest_jax._cells.cell_grid import NUDGE, CellGrid, cell_of
@@ -80,10 +81,14 @@ class Circle:
     def for_drawing(self, table: QuantileTable) -> QuantileTable:
         """Each lies within some turn, and is moved to that from 0 to 1."""
         knots, cdf = table.knots - np.ceil(table.knots[:, :1]), table.cdf
-        rows, size = np.arange(len(knots))[:, None], knots.shape[1]
-        start = np.maximum((knots <= 0).sum(1, keepdims=True) - 1, 0)
-        passed, index = np.divmod(start + np.arange(size + 2), size)
-        knots, cdf = knots[rows, index] + passed, cdf[rows, index] + passed
+        rows, size = np.arange(len(knots)), knots.shape[1]
+        start = np.maximum((knots <= 0).sum(1) - 1, 0)
+
+        def from_start(values: Floats) -> Floats:
+            unrolled = np.hstack([values, values + 1, values[:, :1] + 2])
+            return sliding_window_view(unrolled, size + 2, axis=1)[rows, start]
+
+        knots, cdf = from_start(knots), from_start(cdf)
         with np.errstate(invalid="ignore", divide="ignore"):  # A table that is NaN stays so.
             share = np.nan_to_num(knots[:, :1] / (knots[:, :1] - knots[:, 1:2]))
         cdf = np.clip(cdf - cdf[:, :1] - share * (cdf[:, 1:2] - cdf[:, :1]), 0, 1)

@@ -1,10 +1,11 @@
 """Where to cut a circle open, and how its cells close up."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.cell_grid import NUDGE, CellGrid, cell_of
 from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.lattice import exact_step
@@ -44,13 +45,32 @@ def deepest_gap(lows: Floats, highs: Floats, counts: Floats, period: float) -> i
     ranks = np.concatenate([ranks - total, ranks, ranks + total])
     places = np.concatenate([places - period, places, places + period])
 
-    sparseness = np.zeros(len(counts))
-    gaps = 1
-    while gaps <= total**_WIDEST_WINDOW:
+    def length_of(gaps: int) -> Floats:
         first, last = np.interp([before - gaps / 2, before + gaps / 2], ranks, places)
-        sparseness += (last - first) / np.sqrt(gaps)  # Each scale then makes the same noise.
+        return np.asarray(last - first)
+
+    return int(_sparsest(length_of, total))
+
+
+def deepest_gaps(values: Floats, period: float) -> Indices:
+    """The same for many rows of distinct values at once."""
+    n = values.shape[1]
+    places = np.hstack([values - period, values, values + period])
+
+    def length_of(gaps: int) -> Floats:
+        first = n - 1 - gaps // 2
+        return places[:, first + gaps :][:, :n] - places[:, first:][:, :n]
+
+    return _sparsest(length_of, n)
+
+
+def _sparsest(length_of: Callable[[int], Floats], total: float) -> Indices:
+    """`length_of(gaps)` is that of so many gaps, centred on each one."""
+    sparseness, gaps = length_of(1), 3
+    while gaps <= total**_WIDEST_WINDOW:
+        sparseness += length_of(gaps) / np.sqrt(gaps)  # Each scale then makes the same noise.
         gaps = 2 * gaps + 1
-    return int(sparseness.argmax())
+    return np.asarray(sparseness.argmax(-1))
 
 
 def seam(values: Floats, period: float) -> int | None:
@@ -109,12 +129,13 @@ def turned(cell_grid: CellGrid, direction: float, origin: float, period: float) 
     return CellGrid(np.append(origin, starts[order[1:]]), units[order])
 
 
-def direction_of(sample: FrequencyTable, first: int, period: float) -> float:
+def direction_of(sample: FrequencyTable, start: Floats | float, period: float) -> Floats:
     """1 or -1, such that a sample and its mirror image come out alike when multiplied by it.
 
-    The circle is cut before the value `first`.
+    The circle is cut before the value `start`. There may be a row of samples.
     """
     values, counts = sample
-    offsets = wrapped(values - values[first], period) / period
-    offsets -= offsets.max() / 2
-    return 1.0 if counts @ np.sin(offsets) >= 0 else -1.0  # A plain sum can be 0 on a lattice.
+    offsets = wrapped(values - start, period) / period
+    offsets -= offsets.max(-1, keepdims=True) / 2
+    skew = np.vecdot(counts, np.sin(offsets))  # A plain sum can be 0 on a lattice.
+    return np.where(skew >= 0, 1.0, -1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Floats, Indices
 from modetest_jax._cells.cell_grid import NUDGE, cell_of
 from modetest_jax._cells.frequencies import FrequencyTable
 from modetest_jax._cells.spikes import Spikes
@@ -41,7 +41,13 @@ def cut_open(block: Block, period: float) -> Unrolled:
     if block.edges is not None:
         _check_edges(block.edges, period)
         return out
-    for at, row in enumerate(values):
+    is_left = np.ones(len(values), bool)
+    if block.counts is None:
+        lengths = np.isfinite(values).sum(1)
+        for n in np.unique(lengths[lengths > 0]).tolist():
+            is_left[_cut_untied(out, np.flatnonzero(lengths == n), period)] = False
+    for at in np.flatnonzero(is_left):
+        row = values[at]
         finite = np.isfinite(row)
         counts = np.ones(len(row)) if block.counts is None else block.counts[at]
         if counts[finite].any():
@@ -58,10 +64,38 @@ def _check_edges(edges: Floats, period: float) -> None:
         )
 
 
-def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, float]:
-    error = min(_ROUND_OFF * max(np.abs(given).max(), period), _MOST_ROUND_OFF * period)
+def _within_a_turn(given: Floats, period: float) -> tuple[Floats, Floats]:
+    """The points, and how far round-off may have moved those of each row."""
+    largest = np.abs(given).max(-1, keepdims=True, initial=period)
+    error = np.minimum(_ROUND_OFF * largest, _MOST_ROUND_OFF * period)
     points = turns.wrapped(given, period)
-    points[points > period - error] = 0
+    return np.where(points > period - error, 0, points), error
+
+
+def _facing(points: Floats, start: Floats | float, direction: Floats, period: float) -> Floats:
+    return direction * np.where(points < start, points + period, points)
+
+
+def _cut_untied(out: Unrolled, rows: Indices, period: float) -> Indices:
+    """Of rows with one number of finite values, cut those that have no ties, and return them."""
+    whole = out.block.values[rows]
+    finite = np.isfinite(whole)
+    given = whole[finite].reshape(len(rows), -1)
+    points, error = _within_a_turn(given, period)
+    values = np.sort(points)
+    start = np.take_along_axis(values, turns.deepest_gaps(values, period)[:, None], 1)
+    direction = turns.direction_of(FrequencyTable(values, np.ones(values.shape[1])), start, period)
+    whole[finite] = _facing(points, start, direction[:, None], period).ravel()
+
+    is_untied = (np.diff(values) > error).all(1)
+    done = rows[is_untied]
+    out.block.values[done], out.direction[done] = whole[is_untied], direction[is_untied]
+    out.turns[done] = np.ptp(given[is_untied] / period, axis=1)
+    return done
+
+
+def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, Floats]:
+    points, error = _within_a_turn(given, period)
     order = np.argsort(points)
     is_new = np.diff(points[order], prepend=-np.inf) > error
     sample = FrequencyTable(points[order], counts[order]).pooled(is_new)
@@ -71,19 +105,19 @@ def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, floa
     first = turns.seam(values, period) if counts.max() > 1 else None
     if first is None:
         first = turns.deepest_gap(values, values, counts, period)
-    direction = turns.direction_of(sample, first, period)
-    return direction * np.where(points < values[first], points + period, points), direction
+    direction = turns.direction_of(sample, values[first], period)
+    return _facing(points, values[first], direction, period), direction
 
 
 def settle(found: Prepared, opened: Unrolled, period: float) -> None:
     """Close the cells of each row that has ties or weights, and cut and face it again by those."""
     findings, status = found.findings, found.status
     found.origin, found.direction = found.x[:, 0].copy(), opened.direction.copy()
-    for row in np.flatnonzero(status.usable).tolist():
-        has_ties = found.n_distinct[row] < findings.n[row] or findings.spike_share[row] > 0
-        if has_ties or row in found.cell_grids or findings.has_design[row]:
-            found.origin[row], again = _settle_row(found, row, period)
-            found.direction[row] *= again
+    is_uneven = (found.n_distinct < findings.n) | (findings.spike_share > 0) | findings.has_design
+    is_uneven[list(found.cell_grids)] = True
+    for row in np.flatnonzero(status.usable & is_uneven).tolist():
+        found.origin[row], again = _settle_row(found, row, period)
+        found.direction[row] *= again
 
     findings.turns[:] = opened.turns
     findings.spike_value[:] = turns.rounded(opened.direction * findings.spike_value, period)
@@ -115,7 +149,7 @@ def _settle_row(found: Prepared, row: int, period: float) -> tuple[float, float]
             values, counts = cells
 
     first = turns.deepest_gap(lows, highs, cells.counts, period)
-    direction = turns.direction_of(cells, first, period)
+    direction = float(turns.direction_of(cells, cells.values[first], period))
     origin = lows[first] if direction > 0 else -highs[first - 1]
 
     values = turns.wrapped(direction * values, period, origin)

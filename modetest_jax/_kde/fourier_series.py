@@ -41,6 +41,7 @@ class Series(NamedTuple):
     centre: float
     frequency: float  # Of the first term.
     count: int  # type: ignore[assignment]
+    turn: float  # The length of the circle; endless for the line.
 
 
 @inner
@@ -64,10 +65,10 @@ def _cos_and_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inner
-def transform(x: Floats, reach: float, least: float, buffers: SeriesBuffers) -> Series:
-    """For bandwidths down to `least`, with a gap of `reach` between the sample and its copy."""
+def transform(x: Floats, reach: float, turn: float, least: float, buffers: SeriesBuffers) -> Series:
+    """For bandwidths down to `least`. The sample's copy is `reach` beyond it, or a turn on."""
     n = len(x)
-    centre, frequency = (x[0] + x[-1]) / 2, 2 * math.pi / (x[-1] - x[0] + reach)
+    centre, frequency = (x[0] + x[-1]) / 2, 2 * math.pi / min(x[-1] - x[0] + reach, turn)
     count = min(terms_for(frequency, least), MOST_TERMS)
     step_cos, step_sin = buffers.by_value[0], buffers.by_value[1]
     now_cos, now_sin = buffers.by_value[2], buffers.by_value[3]
@@ -86,7 +87,7 @@ def transform(x: Floats, reach: float, least: float, buffers: SeriesBuffers) -> 
             store(now_cos, i, cos * load(step_cos, i) - sin * load(step_sin, i))
             store(now_sin, i, sin * load(step_cos, i) + cos * load(step_sin, i))
         buffers.terms[0, term], buffers.terms[1, term] = last(cumsum(cosines)), last(cumsum(sines))
-    return Series(centre, frequency, count)
+    return Series(centre, frequency, count, turn)
 
 
 @inner

@@ -18,7 +18,7 @@ from modetest_jax._kde.fourier_series import (
     terms_for,
     transform,
 )
-from modetest_jax._kde.spectrum import DENSITY_REACH
+from modetest_jax._kde.spectrum import COUNTING_REACH, DENSITY_REACH
 from modetest_jax._runtime.devices import LANES
 from modetest_jax._runtime.loops import inner
 
@@ -48,15 +48,18 @@ class _Scan(NamedTuple):
 @inner
 def _scan(x: Floats, series: Series, h: float, nodes: int, buffers: SeriesBuffers) -> _Scan:
     """Count the changes of sign of f', looking between nodes wherever f'' changes its own."""
-    count = (int(nodes * (x[-1] - x[0]) / h) // LANES + 1) * LANES
+    goes_around = series.turn - (x[-1] - x[0]) < COUNTING_REACH * h
+    length = series.turn if goes_around else x[-1] - x[0]
+    count = (int(nodes * length / h) // LANES + 1) * LANES
     if count > len(buffers.points):
         return _Scan(0, 0.0, 0.0)
-    step = (x[-1] - x[0]) / (count - 1)
+    step = length / (count - 1)
     for i in range(count):
-        buffers.points[i] = x[0] + i * step
+        buffers.points[i] = series.centre - length / 2 + i * step
     evaluate(series, h, 1, count, buffers)
     slopes, bends = buffers.first, buffers.second
-    changes, mode, merger, soonest = 0, x[-1], np.nan, np.inf
+    changes = starts_falling = int(goes_around and not slopes[0] > 0)  # Odd while f falls.
+    mode, merger, soonest = buffers.points[0], np.nan, np.inf
     for i in range(1, count):
         p0, p1, m0, m1 = slopes[i - 1], slopes[i], bends[i - 1] * step / h, bends[i] * step / h
         if (m0 > 0) != (m1 > 0):
@@ -65,11 +68,11 @@ def _scan(x: Floats, series: Series, h: float, nodes: int, buffers: SeriesBuffer
             extreme = p0 + t * (m0 + t * (b + t * a))
             changes += (extreme > 0) != (changes % 2 == 0)
             time_left = -extreme / (m1 - m0)
-            if 0 < changes < 3 and 0 < time_left < soonest:
+            if (goes_around or 0 < changes < 3) and 0 < time_left < soonest:
                 merger, soonest = buffers.points[i - 1] + t * step, time_left
         changes += (p1 > 0) != (changes % 2 == 0)
-        mode = buffers.points[i] if changes == 0 else mode
-    return _Scan(changes // 2 + 1, mode, merger)
+        mode = buffers.points[i] if changes == 2 * starts_falling else mode
+    return _Scan(changes // 2 + (not goes_around), mode, merger)
 
 
 @inner
@@ -113,7 +116,8 @@ def find_bandwidth(
             break
         if needed > series.count or h * DENSITY_REACH > reach * _JUST_ABOVE:
             reach = max(reach, h * DENSITY_REACH)
-            series = transform(x, reach, min(least, (low if has_low else h) / _DESCENT), buffers)
+            finest = min(least, (low if has_low else h) / _DESCENT)
+            series = transform(x, reach, series.turn, finest, buffers)
         scan = _scan(x, series, h, _NODES, buffers)
         if scan.modes == 0:
             break
@@ -126,7 +130,8 @@ def find_bandwidth(
             continue
         if high < low * (1 + width) and (below.modes == 2 or high < low * (1 + _TIGHT)):
             solved, saddle = _polish(series, low, below.merger, buffers)
-            if low / _JUST_ABOVE < solved < reach / DENSITY_REACH and x[0] <= saddle <= x[-1]:
+            is_placed = x[0] <= saddle <= x[-1] or series.turn < np.inf
+            if low / _JUST_ABOVE < solved < reach / DENSITY_REACH and is_placed:
                 above = _scan(x, series, solved * _JUST_ABOVE, _FINE_NODES, buffers)
                 if above.modes == 1:
                     return Merger(solved * (1 + MARGIN), saddle, above.mode, series)

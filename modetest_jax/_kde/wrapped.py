@@ -22,7 +22,7 @@ R = TypeVar("R")
 
 FINE, FIRST_GRID = Effort(cells=12, least_zoom=1.5, candidates=1), 512
 _PRECISION = 1e-7  # Of a critical bandwidth, relatively.
-_LONG_CIRCLE = 9  # Bandwidths.
+LONG_CIRCLE = 9  # Bandwidths.
 _TERMS = 13
 
 
@@ -32,7 +32,7 @@ class Wrapped(NamedTuple):
     z: Array
     w: Array
     period: Array
-    coefficients: Array  # (_WAVES,): the sample's Fourier coefficients, from the first on.
+    coefficients: Array  # (_TERMS,): the sample's Fourier coefficients, from the first on.
 
     def _by_images(self, function: Callable[[Array, Array], R], points: Array) -> R:
         """`function(distances, weights)`, with two entries for each value."""
@@ -55,7 +55,7 @@ class Wrapped(NamedTuple):
         height = xp.maximum(ripple + 1 / self.period, 1e-300)
         short = xp.log(height), slope / height, bend / height
         long = self._by_images(direct.log_derivatives, points)
-        return choose(self.period > _LONG_CIRCLE, long, short)
+        return choose(self.period > LONG_CIRCLE, long, short)
 
     def height_and_slope(self, points: Array) -> list[Array]:
         log_height, slope, _ = self.log_density(points)
@@ -70,7 +70,7 @@ class Wrapped(NamedTuple):
 
         short = points / self.period + self._by_series(points, (-1,))[0]
         long = direct.at_points(below, points, self.z)
-        return xp.where(self.period > _LONG_CIRCLE, long, short)
+        return xp.where(self.period > LONG_CIRCLE, long, short)
 
     def over(self, h: Array) -> "Wrapped":
         return self._replace(z=self.z / h, period=self.period / h)

@@ -27,7 +27,8 @@ _MOST_PIECE_VALUES = 2**19  # Bounds the memory of a piece that is written out.
 _worker = threading.local()
 
 
-def thread_count() -> int:
+def thread_count(spare: int = 1) -> int:
+    """XLA hands work between its own threads, and a `spare` one of ours fills those waits."""
     setting = os.environ.get("MODETEST_JAX_THREADS")
     if setting:
         if not setting.isdigit() or int(setting) < 1:
@@ -35,9 +36,8 @@ def thread_count() -> int:
         return int(setting)
     if on_accelerator():
         return 2 * len(working_devices())
-    # XLA hands work between its own threads, and a spare one of ours fills those waits.
     cores = usable_cores()
-    return cores + 1 if cores > 1 else 1
+    return cores + spare if cores > 1 else 1
 
 
 @functools.cache
@@ -55,14 +55,14 @@ def _callers_device() -> Callable[[], contextlib.AbstractContextManager[object]]
     return functools.partial(jax.default_device, jax.config.jax_default_device)  # type: ignore[attr-defined]
 
 
-def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+def in_parallel(task: Callable[[T], R], items: Iterable[T], threads: int = 0) -> Iterator[R]:
     """Map `task` over `items` in order, on the shared threads.
 
     A call from inside a task stays on that thread, and ends early once the
     outer call has been abandoned, as by Ctrl-C.
     """
     items = list(items)
-    threads = thread_count()
+    threads = threads or thread_count()
     outer = getattr(_worker, "abandoned", None)
     if outer is not None or len(items) < 2 or threads < 2:
         for item in items:
@@ -85,9 +85,10 @@ def in_parallel(task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
 
 def map_pieces(task: Callable[[Indices], R], count: int, width: int) -> list[R]:
-    """Run a loop over `count` rows of `width` values, in about two pieces a thread."""
-    size = max(math.ceil(count / (2 * thread_count())), _FEWEST_PIECE_VALUES // width)
-    size = max(1, min(size, _MOST_PIECE_VALUES // width))
-    pieces = np.split(np.arange(count), range(size, count, size))
-    with repeated(len(pieces)):
-        return list(in_parallel(task, pieces))
+    """Run a loop over `count` rows of `width` values, in equal pieces: two or more a thread."""
+    threads = thread_count(spare=0)
+    turns = max(2, math.ceil(count * width / (threads * _MOST_PIECE_VALUES)))
+    number = max(1, min(turns * threads, count, count * width // _FEWEST_PIECE_VALUES))
+    pieces = np.array_split(np.arange(count), number)
+    with repeated(number):
+        return list(in_parallel(task, pieces, threads))

@@ -84,9 +84,7 @@ class ACR(Calibration):
         return Null(batch.geometry.for_drawing(table), h), patches
 
     def _fit(self, batch: Batch, k: int) -> Null:
-        is_plain = (
-            k == 1 and batch.support is None and batch.counts is None and not batch.geometry.wraps
-        )
+        is_plain = k == 1 and batch.support is None and batch.counts is None
         in_a_loop = is_plain and batch.width <= _WIDEST_FOR_LOOP and np.size(self.varsigma) == 1
         seconds = len(batch.n) * (_SECONDS_A_FIT + _PASSES * batch.width * SECONDS_A_VALUE)
         if not in_a_loop or on_accelerator() or not numba_pays("fit_g", seconds):
@@ -94,8 +92,9 @@ class ACR(Calibration):
         from modetest_jax.calibrations._acr_loop import fit_rows
 
         varsigma = float(np.ravel(self.varsigma)[0])
-        parts = [(batch.rows, fit_rows(batch, varsigma, float(self.mass_tolerance or np.inf)))]
-        left = np.flatnonzero(np.isnan(parts[0][1][1]))
+        table, h = fit_rows(batch, varsigma, float(self.mass_tolerance or np.inf))
+        parts = [(batch.rows, (batch.geometry.for_drawing(table), h))]
+        left = np.flatnonzero(np.isnan(h))
         if len(left):
             null, _ = self._fit_with_patches(batch.take(left), k)
             assert null.table is not None and null.bandwidth is not None

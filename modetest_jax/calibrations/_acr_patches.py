@@ -5,7 +5,8 @@ removes the saddle that a critical bandwidth leaves. With a support, a link down
 to zero replaces each tail that has modes.
 """
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, SupportsFloat
 
 from modetest_jax._arrays import Array
 from modetest_jax._kde.direct import Kde
@@ -21,7 +22,7 @@ MOST_SHRINKS = 30
 LEAST_BEND = 0.05  # For a first guess at a patch's reach, where the KDE is nearly flat.
 _TAIL_ROUNDS = 24
 # These keep an antimode in a wide, empty gap inside the range of floats.
-_LARGEST_RATIO, _MOST_CURVATURE, _LEAST_WIDTH = 1e174, 1e200, 1e-150
+LARGEST_RATIO, MOST_CURVATURE, LEAST_WIDTH = 1e174, 1e200, 1e-150
 
 
 class Turn(NamedTuple):
@@ -43,6 +44,11 @@ class Patches(NamedTuple):
     tails: Link | None  # Left and right; None without a support.
     plugin_bandwidth: Array
     integral: Array
+
+
+def least_log_height(round_off: SupportsFloat) -> float:
+    """A cap rises from its centre to its rim, whose height round-off must not swamp."""
+    return -1 / math.sqrt(round_off)
 
 
 def _mass_between(ends: Array, kde: Kde) -> Array:
@@ -80,15 +86,14 @@ def _reshape(
     centre = trio[1]
     side = xp.array([-1.0, 1.0])
     log_heights, _, bends = kde.log_density(trio)
-    # A cap rises from its centre to its rim, whose height round-off must not swamp.
-    log_heights = xp.maximum(log_heights, -(float(xp.finfo(trio.dtype).eps) ** -0.5))
+    log_heights = xp.maximum(log_heights, least_log_height(xp.finfo(trio.dtype).eps))
     heights = xp.exp(log_heights)
     log_height, height, own_bend = log_heights[1], heights[1], bends[1]
     drop = xp.abs(heights[::2] - height).min()  # To the nearer in height of its neighbours.
 
     log_plugin, _, bend = kde.over(plugin).log_density(centre / plugin)
     log_ratio = log_plugin - log_height - 3 * xp.log(plugin)
-    largest_ratio, most_curvature = in_range(_LARGEST_RATIO, trio), in_range(_MOST_CURVATURE, trio)
+    largest_ratio, most_curvature = in_range(LARGEST_RATIO, trio), in_range(MOST_CURVATURE, trio)
     wanted = bend * xp.clip(xp.exp(log_ratio), 1 / largest_ratio, largest_ratio)
     # The critical bandwidth's own curvature stands in when the plug-in's has the wrong sign.
     curvature = xp.abs(xp.where(sign * wanted > 0, wanted, own_bend))
@@ -112,7 +117,7 @@ def _reshape(
         rise = xp.maximum(sign * (xp.log((height + level) / 2) - log_height), 0)
         width = xp.sqrt(2 * rise / (curvature * xp.abs(xp.log1p(sign / 4))))
         width = xp.minimum(width, xp.abs(ends - centre).min())
-        width = xp.maximum(width, in_range(_LEAST_WIDTH, width))
+        width = xp.maximum(width, in_range(LEAST_WIDTH, width))
         cap = Cap(centre, log_height, sign, width, width**2 * curvature / 2)
 
         rim, rim_slope = cap.rim()

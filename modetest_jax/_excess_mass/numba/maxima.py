@@ -34,7 +34,7 @@ class SearchBuffers(NamedTuple):
 def _new_table(k: int) -> Floats:
     """It starts on a cache line, since a vector across two is slow to store."""
     spare = np.empty(2 * LANES * k)
-    skip = -spare.ctypes.data % _LINE_BYTES // spare.itemsize
+    skip = -spare.__array_interface__["data"][0] % _LINE_BYTES // spare.itemsize
     return spare[skip : skip + 2 * LANES * (k - 1)]
 
 

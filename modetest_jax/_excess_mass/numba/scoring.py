@@ -107,7 +107,7 @@ def score_rows(
         if drawn and (i == 0 or test != which[i - 1]):
             edges = _few_edges(tests, test, space)
             if edges == 0:
-                take_table(values, tests.cdf[test], space)
+                take_table(values, tests.cdf[test], n, space)
         unit = tests.units[test, 0] if by_cells and tests.units.shape[1] == 1 else 0.0
         stride = _first_stride(n, wanted) if may_stride else 1
         while True:

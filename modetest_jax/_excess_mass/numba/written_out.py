@@ -59,7 +59,7 @@ def draw_resamples(
     for i in range(len(tests)):
         test, size, row = tests[i], n[tests[i]], out[i]
         if i == 0 or test != tests[i - 1]:
-            take_table(knots[test], cdf[test], space)
+            take_table(knots[test], cdf[test], size, space)
         if spacings is None:
             scale = all_uniforms(streams[i], size, space, x)
         else:
