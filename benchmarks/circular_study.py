@@ -81,7 +81,7 @@ def cost():
 
 if __name__ == "__main__":
     stored = RESULTS / "circular_study.json"
-    results = json.loads(stored.read_text()) if stored.exists() else {}
+    results = json.loads(stored.read_text()) if sys.argv[1:] else {}
     results.pop("machine", None)
     for part in (levels, power, rounded, cost):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

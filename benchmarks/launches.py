@@ -25,7 +25,9 @@ import sys
 import tempfile
 from collections import Counter
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -38,7 +40,8 @@ from modetest_jax._cli import gpu_check
 from modetest_jax._engine import gathering
 from modetest_jax._excess_mass.jax.search import excess_mass_rows
 from modetest_jax._runtime import chunks, devices, jobs, programs
-from modetest_jax._runtime.kernels import Kernel
+from modetest_jax._runtime.kernels import Kernel, batched
+from modetest_jax.functional import _fitted_null, _whole_test
 
 A100 = """
 gpu_device_info {
@@ -232,6 +235,33 @@ def measure(call):
         return counts | {"agrees_with_cpu": gpu_check.agree(there, call())}
 
 
+def functional_cases(scale):
+    """The whole test as one program, for one sample and under `vmap`."""
+    # JAX would keep their traces, and with those the stand-in's counters.
+    _whole_test._test_once_compiled = _whole_test._test
+    _fitted_null._fit = _fitted_null._fit.__wrapped__
+
+    def case(shape, k, resamples):
+        x, count = np.random.default_rng(0).normal(size=shape), max(9, int(resamples * scale))
+
+        @batched
+        def whole_test(x, number):
+            key = jax.random.fold_in(jax.random.key(0), number)
+            return mt.functional.modetest(key, x, k, count)
+
+        def call(backend=None):
+            with jax.enable_x64(True), jax.default_device(STAND_IN if backend else HOST):
+                result = jax.device_get(whole_test(x, np.arange(len(x))))
+            totals.update(waits=1, bytes_from=sum(field.nbytes for field in result))
+            statistic, pvalue, _ = map(np.squeeze, result)
+            return SimpleNamespace(statistic=statistic, pvalue=pvalue, n_resamples=count)
+
+        return call
+
+    yield "functional, k = 2", case((1, 1000), 2, 9999)
+    yield "functional, 64 × 200", case((64, 200), 1, 999)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*")
@@ -239,7 +269,7 @@ if __name__ == "__main__":
     parser.add_argument("--verbose", action="store_true", help="count each program")
     args, results = parser.parse_args(), {}
     stand_in()
-    for name, call in gpu_check.cases(1 / args.shrink):
+    for name, call in chain(gpu_check.cases(1 / args.shrink), functional_cases(1 / args.shrink)):
         if name in args.cases or not args.cases:
             results[name] = measure(call)
             print(json.dumps({name: results[name]}), flush=True)

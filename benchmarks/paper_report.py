@@ -1,8 +1,7 @@
-"""Compare the output of `paper_study.py` with the paper: a plot, and tables in Markdown."""
+"""Compare the output of `paper_study.py` with the paper, as tables in Markdown."""
 
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -17,7 +16,7 @@ NAMES = {
     "HH": "dip",
     "CH": "Cheng–Hall",
 }
-STYLES = {"level": ("#0072B2", "o"), "power": ("#D55E00", "^"), "fewer_modes": ("#009E73", "s")}
+STUDIES = ("level", "power", "fewer_modes")
 
 
 def row(*cells):
@@ -36,7 +35,7 @@ for code, name in NAMES.items():
         name,
         *(
             f"{groups.sum()[s]} of {groups.count()[s]}" if s in groups.groups else ""
-            for s in STYLES
+            for s in STUDIES
         ),
     )
 
@@ -74,28 +73,3 @@ for options in (
     {},
 ):
     row(options, *(f"{mt.modetest(stamps, k, rng=0, **options).pvalue:.3f}" for k in range(1, 10)))
-
-figure, axes = plt.subplots(2, 3, figsize=(10, 7), sharex=True, sharey=True, layout="constrained")
-for ax, (code, name) in zip(axes.flat, NAMES.items(), strict=True):
-    ax.plot([0, 1], [0, 1], color="grey", linewidth=0.8)
-    for study, (colour, marker) in STYLES.items():
-        part = cells[(cells.method == code) & (cells.study == study)]
-        ax.scatter(
-            part.rate,
-            part.ours,
-            s=12,
-            c=colour,
-            marker=marker,
-            alpha=0.6,
-            label=study.replace("_", " "),
-        )
-    ticks = [0, 0.01, 0.05, 0.1, 0.25, 0.5, 1]
-    for scale in (ax.set_xscale, ax.set_yscale):
-        scale("function", functions=(lambda p: np.sqrt(np.abs(p)), np.square))
-    ax.set(title=name, xlim=(0, 1.03), ylim=(0, 1.03))
-    ax.set_xticks(ticks, [f"{tick:g}".lstrip("0") or "0" for tick in ticks])
-    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-axes[0, 0].legend(frameon=False)
-figure.supxlabel("rejection rate in the paper (square-root scale)")
-figure.supylabel("rejection rate here")
-figure.savefig(HERE.parent / "docs" / "paper.png", dpi=100)

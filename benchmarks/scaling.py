@@ -12,7 +12,7 @@ from timing import against, machine, save
 
 import modetest_jax as mt
 
-N, REPEATS = 10_000, 3
+N, REPEATS = 5_000, 3
 
 
 def samples(n):
@@ -26,7 +26,7 @@ def samples(n):
 
 
 def calls():
-    seeded = {"rng": 0, "n_resamples": 199, "progress": False}
+    seeded = {"rng": 0, "n_resamples": 99, "progress": False}
     for backend in ("numba", "jax"):
         for verb in (mt.modetest, mt.select_modes, mt.find_modes):
             yield f"{verb.__name__}, {backend}", partial(verb, backend=backend, **seeded)

@@ -61,6 +61,11 @@ def speeds(rng):
     with mock.patch("modetest_jax.calibrations._acr._WIDEST_FOR_LOOP", 0):
         _, _, _, ratio = against(partial(screen, x), partial(table_loop, x), 3)
     yield "acr, with g fitted by JAX and not by its loop", {"table_loops": ratio}
+    for kappa in (2, 20):
+        angles = rng.vonmises(0, kappa, x.shape)
+        angles[::20] = x[::20] * np.pi / 5
+        ratio = against(partial(screen, angles, period=2 * np.pi), partial(screen, x), 3)[3]
+        yield f"acr, von Mises with κ = {kappa}", {"of_linear": ratio}
     for digits in (0, 1, 2):
         ratio = against(partial(screen, x.round(digits)), partial(screen, x), 5)[3]
         yield f"acr, rounded to {10**-digits}", {"of_unrounded": ratio}

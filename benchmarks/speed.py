@@ -66,6 +66,24 @@ def paths():
         yield name, timing | {"peak_mb": peak}
 
 
+def grid():
+    """The λ-grid and the exact search in JAX, run in turn."""
+    call = partial(mt.modetest, normals(1000), 2, n_resamples=B, backend="jax", progress=False)
+    call()
+    yield "approximate / exact", {"ratio": against(partial(call, approximate=True), call, 11)[3]}
+
+
+def quiet_peer():
+    """diptest's threads spin for milliseconds after a call, which slows a short one of ours."""
+    code = f"""
+import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})
+from speed import B, in_dip_units
+print(in_dip_units(100, B, dict(k=1), 41)["units"])
+"""
+    (units,), _, _ = in_new_process(code, OMP_WAIT_POLICY="passive")
+    yield "k = 1, n = 100", {"units": float(units)}
+
+
 def avx2():
     """The compiled loops as they are built for AVX2, whatever else this processor has."""
     code = f"""
@@ -215,31 +233,10 @@ def kernel():
         yield f"k = {k}, n = {n}", row | {"share_kept": runs[1]()}
 
 
-def plot(results):
-    import matplotlib.pyplot as plt
-
-    figure, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
-    for k, colour in ((1, "#0072B2"), (2, "#009E73")):
-        rows = [row for row in results.values() if row["k"] == k]
-        n = [row["n"] for row in rows]
-        ax.loglog(
-            n,
-            [row["units"] * row["unit_us"] for row in rows],
-            "o-",
-            color=colour,
-            label=f"ACR, k = {k}",
-        )
-    ax.loglog(
-        n, [row["unit_us"] for row in rows], "s--", color="#D55E00", label="diptest, two threads"
-    )
-    ax.set(xlabel="sample size n", ylabel="µs a resample, whole call")
-    ax.legend(frameon=False)
-    figure.savefig(Path(__file__).parent.parent / "docs" / "cost.png", dpi=100)
-
-
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (paths, avx2, sizes, large, cores, peers, kernel)
+        section.__name__: section
+        for section in (paths, grid, quiet_peer, avx2, sizes, large, cores, peers, kernel)
     }
     saved = RESULTS / "speed.json"
     results = json.loads(saved.read_text()) if saved.exists() and sys.argv[1:] else {}
@@ -252,6 +249,4 @@ if __name__ == "__main__":
                 f"{title:8} {name:34}",
                 *(f"{key} {value:g}," for key, value in results[title][name].items()),
             )
-        if title == "sizes":
-            plot(results[title])
         save("speed", results)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from modetest_jax._explore.trees import ModeForest, ModeTree, mode_forest, mode_tree
     from modetest_jax._readers.fcs import read_fcs
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ExcessMassCurves",

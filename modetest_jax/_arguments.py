@@ -54,7 +54,14 @@ T = TypeVar("T")
 
 
 class ModeTestWarning(UserWarning):
-    """Some samples gave no result, or one that needs a second look."""
+    """Some samples gave no result, or one that needs a second look.
+
+    Examples:
+        >>> import warnings, modetest_jax as mt
+        >>> with warnings.catch_warnings(action="ignore", category=mt.ModeTestWarning):
+        ...     mt.modetest([1, 1, 1, 1]).status
+        'constant'
+    """
 
 
 def warn(message: str) -> None:

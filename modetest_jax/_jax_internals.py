@@ -58,7 +58,7 @@ def as_one_kernel(loop: Callable[[], R]) -> R:
             return loop()
 
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-        return jax.jit(unmarked)()  # type: ignore[no-any-return]
+        return jax.jit(unmarked)()
 
 
 def serialised(program: "Compiled") -> bytes | None:

@@ -1,7 +1,7 @@
 """A tidy table that needs no pandas."""
 
 import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +13,24 @@ if TYPE_CHECKING:
 
 Row = dict[str, object]
 
+_SHOWN = 20  # Rows, in a notebook or a printout.
+
 
 class Table:
-    """Rows with named columns: `table["rate"]` is a column, and iteration gives dicts."""
+    """Rows with named columns: `table["rate"]` is a column, and iteration gives dicts.
+
+    Args:
+        rows: A dict for each row, all with the same keys.
+        columns: Their names, for a table that may have no rows.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> table = mt.simulation.Table([{"n": 50, "rate": 0.04}, {"n": 200, "rate": 0.05}])
+        >>> table["rate"]
+        array([0.04, 0.05])
+    """
 
     def __init__(self, rows: list[Row], columns: Sequence[str] = ()) -> None:
-        """`columns` are for a table that may have no rows."""
         self._rows = rows
         self._columns = list(rows[0] if rows else columns)
 
@@ -29,6 +41,7 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
+        """Their names, in order."""
         return list(self._columns)
 
     def __len__(self) -> int:
@@ -41,6 +54,7 @@ class Table:
         return np.array([row[column] for row in self._rows])
 
     def to_frame(self) -> "pd.DataFrame":
+        """The same rows as a pandas frame."""
         with needing("pandas"):
             import pandas as pd
         return pd.DataFrame(self._rows, columns=self._columns)
@@ -53,5 +67,31 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
+    def _indented(self) -> list[str]:
+        """Its first rows, as lines of a result's printout."""
+        first = type(self)(self._rows[:_SHOWN])
+        more = [f"... {len(self):,} rows in all"] if len(self) > _SHOWN else []
+        return [f"  {line}" for line in [*repr(first).splitlines(), *more] if self._rows]
+
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        def line(tag: str, cells: Iterable[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+        if not self._rows:
+            return ""
+        rows = [line("td", map(self._text, row.values())) for row in self._rows[:_SHOWN]]
+        more = f"<p>... {len(self):,} rows in all</p>" if len(self) > _SHOWN else ""
+        head = f"<thead>{line('th', self._columns)}</thead>"
+        return f"<table>{head}<tbody>{''.join(rows)}</tbody></table>{more}"
+
+
+def table_of(columns: Mapping[str, Iterable[object]]) -> Table:
+    """For display: floats have four significant digits, and a list of them is one cell."""
+
+    def text(value: object) -> str:
+        if isinstance(value, np.ndarray):
+            return ", ".join(map(text, value)) if value.ndim < 2 else "; ".join(map(text, value))
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    rows = zip(*columns.values(), strict=True)
+    return Table([dict(zip(columns, map(text, row), strict=True)) for row in rows], list(columns))

@@ -29,8 +29,9 @@ LAYERS = [
     "_samples",
     "_cells",
     "_runtime",
+    "_printout",
     "_arguments _tidy",
-    "_arrays _extras _files _interrupts _jax_internals _wording",
+    "_arrays _docstrings _extras _files _interrupts _jax_internals _wording",
 ]
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 SOURCES = {

@@ -1,7 +1,5 @@
 """Start-up, caching, the examples, and the code in the docs."""
 
-import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -36,15 +34,6 @@ print(before == dict(jax.config.values), jax.numpy.ones(1).dtype)
 def test_every_public_name_loads():
     assert all(getattr(mt, name) is not None for name in mt.__all__)
     assert [len(mt.datasets.load(name)) for name in mt.datasets.NAMES] == [485, 155, 82, 272]
-
-
-@pytest.mark.parametrize(
-    "module",
-    ["", "._api.testing", "._api.measures", "._api.selection", "._api.finding", ".clusters._verbs"],
-)
-def test_docstring_examples(module):
-    outcome = doctest.testmod(importlib.import_module(f"modetest_jax{module}"))
-    assert outcome.attempted and not outcome.failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -102,9 +102,13 @@ def excess_mass(
 ) -> float | Floats | tuple[float, float] | tuple[Floats, Floats]:
     """The excess mass Δ of Müller and Sawitzki (1991) for `k` modes against `k + 1`.
 
-    Values are taken as they are, ties included. With `return_bound`, the result
-    is (statistic, bound), and the exact statistic lies between the statistic and
-    the statistic plus the bound. With a `period`, it is taken over arcs.
+    Values are taken as they are, ties included. With a `period`, it is taken over arcs.
+
+    Args:
+        return_bound: Also give the most that the exact statistic can exceed an approximate one.
+
+    Returns:
+        A share of the data for each sample; with `return_bound`, the pair (statistic, bound).
 
     Examples:
         >>> round(excess_mass([0, 1, 2, 10, 11, 12]), 12)
@@ -139,7 +143,15 @@ def dip(
     nan_policy: NanPolicy = "propagate",
     period: float | None = None,
 ) -> float | Floats:
-    """The dip of Hartigan and Hartigan (1985): half the excess mass for one mode."""
+    """The dip of Hartigan and Hartigan (1985): half the excess mass for one mode.
+
+    Returns:
+        A share of the data for each sample, at least 1 / (2n).
+
+    Examples:
+        >>> round(dip([0, 1, 2, 10, 11, 12]), 12)
+        0.2
+    """
     options = Options.checked(locals())
     source = options.source()
     masses = _measure(lambda batch, _: exact_excess_masses(batch, 1)[:, None], options, source)
@@ -162,6 +174,9 @@ def critical_bandwidth(
 
     This is Silverman's (1981), or with a `support` Hall and York's (2001), which
     counts only the modes inside. With a `period`, the kernel is the wrapped normal.
+
+    Returns:
+        The kernel's standard deviation for each sample, in the data's units.
 
     Examples:
         >>> round(critical_bandwidth([0, 2]), 6)
@@ -191,8 +206,13 @@ def count_modes(
 ) -> int | float | Indices | Floats:
     """The number of modes of the Gaussian KDE, inside `support` if one is given.
 
-    `bandwidth` broadcasts against the batch of samples. Counts are integers, or
-    floats if a sample gives NaN. With a `period`, the kernel is the wrapped normal.
+    With a `period`, the kernel is the wrapped normal.
+
+    Args:
+        bandwidth: The kernel's standard deviation. It broadcasts against the batch of samples.
+
+    Returns:
+        Integers in the shape of that broadcast, or floats if a sample gives NaN.
 
     Examples:
         >>> count_modes([0, 2], [0.9, 1.1])

@@ -85,6 +85,13 @@ def screen(
         The fields of `modetest`'s result, with `qvalue` and `rejected`. A rejected
         test stopped once that was sure, so its p-value is an upper bound.
         Its `locate()` gives the hits' modes, cut points and sizes.
+
+    Examples:
+        >>> import numpy as np, modetest_jax as mt
+        >>> x = np.random.default_rng(0).normal(size=(200, 10))
+        >>> x[:100, 3] += 6
+        >>> np.flatnonzero(mt.screen(x, rng=0).rejected)
+        array([3])
     """
     options = Options.checked(locals())
     fdr = arguments.probability("fdr", fdr)

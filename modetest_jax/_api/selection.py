@@ -54,6 +54,9 @@ def locate_modes(
     There are fewer than `k` when no amount of smoothing gives exactly `k`, as in
     some symmetric samples.
 
+    Returns:
+        The modes, the cut points between them, the density at each, and the shares of the data.
+
     Examples:
         >>> import modetest_jax as mt
         >>> mt.locate_modes(mt.datasets.load("stamps"), 4).modes.round(3)
@@ -110,6 +113,10 @@ def select_modes(
     Args:
         max_modes: The last k to test. If it too is rejected, `n_modes` is NaN and
             `status` says so. `find_modes` has no such limit.
+        n_resamples: The number of bootstrap resamples for each k.
+
+    Returns:
+        The count, the p-value for each k that was tested, and the places of the modes.
 
     Examples:
         >>> import modetest_jax as mt

@@ -70,7 +70,7 @@ def _on_column(
     return _run(verb, args, "n_resamples", "serial", *flags, **sample, nan_policy="omit", **others)
 
 
-def _show(args: Namespace, result: TestedResult, account: Account) -> None:
+def _show(args: Namespace, result: TestedResult, account: Account, advice: list[str]) -> None:
     if args.json:
         public = {name: value for name, value in vars(result).items() if not name.startswith("_")}
         fields = {name: value for name, value in public.items() if value is not None}
@@ -81,7 +81,7 @@ def _show(args: Namespace, result: TestedResult, account: Account) -> None:
         notes = [*account.notes, *map(with_flags, hint)]
         print(to_json(fields | account._replace(notes=notes)._asdict()))
     else:
-        print("\n".join([with_flags(repr(result)), *account.notes]))
+        print("\n".join([with_flags(result._conclusion()), *account.notes, *advice]))
 
 
 def _select(args: Namespace, column: Column) -> mt.ModeSelection:
@@ -101,7 +101,8 @@ def find(args: Namespace) -> None:
 
         save_plot(result.plot, picture, column.name)
         account.notes.append(f"Wrote {picture}.")
-    _show(args, result, account)
+    advice = "Next: add --plot modes.png to see this over the data."
+    _show(args, result, account, [] if picture else [advice])
 
 
 def count(args: Namespace) -> None:
@@ -109,7 +110,8 @@ def count(args: Namespace) -> None:
     result = _select(args, column)
     if len(result.pvalues) == 0:
         raise ValueError(f"Column {column.name!r} cannot be tested: {result.status}.")
-    _show(args, result, account)
+    advice = "Next: modetest-jax find gives intervals; modetest-jax plot draws the evidence."
+    _show(args, result, account, [advice])
 
 
 def test(args: Namespace) -> None:
@@ -122,7 +124,7 @@ def test(args: Namespace) -> None:
             f"With --n-resamples {args.n_resamples} no p-value can reach {_LEVEL}; "
             f"pass at least {_FEWEST_RESAMPLES}."
         )
-    _show(args, result, account)
+    _show(args, result, account, [with_flags(line) for line in result._advice()])
 
 
 def plot(args: Namespace) -> None:
@@ -190,14 +192,15 @@ def clusters(args: Namespace) -> None:
     if labels is None:
         drawn = result = mt.clusters.modetest(**options)
         fields = {name: getattr(result, name) for name in ("pvalue", "direction", "cut", "n")}
-        lines = [repr(result), f"Direction: {listing([f'{d:.3g}' for d in result.direction])}"]
+        direction = listing([f"{weight:.3g}" for weight in result.direction])
+        lines = [result._conclusion(), f"Direction: {direction}"]
     else:
         options |= {"labels": labels, "noise": args.noise}
         drawn = mt.clusters.pairs(fdr=args.alpha, **options)
         result = mt.clusters.merge(alpha=args.alpha, **options)
         fields = {"pairs": list(drawn.table), "n_clusters": result.n_clusters}
         fields["joins"] = list(result.joins)
-        lines = [repr(replace(drawn, notes=[])), repr(result)]
+        lines = [replace(drawn, notes=[])._conclusion(), result._conclusion()]
     if result.status != OK:
         raise ValueError(f"The rows cannot be tested: {result.status}.")
     if output is not None:
@@ -211,7 +214,8 @@ def clusters(args: Namespace) -> None:
     if args.json:
         print(to_json(fields | {"notes": [*map(with_flags, result.notes), *notes]}))
     else:
-        print("\n".join([*map(with_flags, lines), *notes]))
+        advice = [] if output or picture else ["Next: -o writes each row's cluster; --plot draws."]
+        print("\n".join([*map(with_flags, lines), *notes, *advice]))
 
 
 def simulate(args: Namespace) -> None:

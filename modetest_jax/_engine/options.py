@@ -2,8 +2,6 @@
 
 import functools
 import inspect
-import re
-import textwrap
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
@@ -15,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import BackendName, Data, NanPolicy, Placement, Progress, SpikePolicy
+from modetest_jax._docstrings import described
 from modetest_jax._engine.methods import method_name
 from modetest_jax._geometry import Circle, Geometry, Line
 from modetest_jax._interrupts import keeping_interrupts
@@ -308,21 +307,7 @@ def public(**advice: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
             with keeping_interrupts():
                 return function(*args, **kwargs)
 
-        checked.__doc__ = _with_options(inspect.getdoc(function) or "", names)
-        return checked
+        shared = {option.name: option.metadata["text"] for option in fields(Options)}
+        return described(shared)(checked)
 
     return decorate
-
-
-def _with_options(doc: str, names: list[str]) -> str:
-    """The docstring, whose `Args:` gain the shared options that they do not describe."""
-    start, _, rest = doc.partition("\n\nArgs:")
-    own, *end = re.split(r"(?=\n\n[A-Z]\w+:\n)", rest or start)
-    if not rest:
-        start, own = own, ""
-    wrap = partial(textwrap.fill, width=92, initial_indent=" " * 4, subsequent_indent=" " * 8)
-    entries = {o.name: wrap(f"{o.name}: {o.metadata['text']}") for o in fields(Options)}
-    for entry in re.split(r"\n(?= {4}\w)", own)[1:]:
-        entries[re.split(r"[,:]", entry)[0].strip()] = entry
-    listed = "".join("\n" + entries[name] for name in names if name in entries)
-    return f"{start}\n\nArgs:{listed}" + "".join(end)

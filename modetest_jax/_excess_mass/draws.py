@@ -53,7 +53,7 @@ def quantiles(table: QuantileTable, u: Array) -> Array:
     """Of one table, for `u` under 1."""
     knots, cdf = table
     slopes = xp.diff(knots) / xp.diff(cdf)  # No draw lands in a cell with no mass.
-    cell = search_sorted(cdf[1:-1], u, side="right")
+    cell = search_sorted(cdf[1:], u, side="right")
     return gather(knots, cell) + (u - gather(cdf, cell)) * gather(slopes, cell)
 
 

@@ -6,21 +6,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modetest_jax import _arguments as arguments
-from modetest_jax._arrays import Floats
+from modetest_jax._arrays import Floats, Indices
 from modetest_jax._kde.batches import critical_bandwidths
 from modetest_jax._samples.batch import Batch
 from modetest_jax._samples.conversion import to_floats
 
 Scale = Literal["log", "linear"]
 
+ARGUMENTS = {
+    "x": "One sample.",
+    "bandwidths": "The bandwidths themselves. The default covers one to ten modes.",
+    "bandwidth_range": "In their place, the (low, high) of a range.",
+    "mode_range": "Or the two numbers of modes whose critical bandwidths are a range's ends.",
+    "n_bandwidths": "How many to take from a range.",
+    "scale": 'Whether they are evenly spaced on a "log" or a "linear" scale.',
+}
+
 _MOST_POINTS = 10_000
 _DEFAULT_MODES = 10
+_SHOWN = 6
 _BELOW, _ABOVE = 0.9, 1.3  # The default range passes both critical bandwidths by this much.
 
 
 def critical(batch: Batch, k: int) -> float:
     """In data units; 0 if the sample never has more than `k` modes."""
     return float(critical_bandwidths(batch, k)[0] * batch.scale[0])
+
+
+def a_few(count: int) -> Indices:
+    """Of so many bandwidths, those that a notebook's table shows."""
+    return np.unique(np.linspace(0, count - 1, _SHOWN).astype(np.intp))
 
 
 def _check_pair(name: str, value: ArrayLike) -> None:

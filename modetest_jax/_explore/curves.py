@@ -14,11 +14,13 @@ from modetest_jax._engine.options import Options, public
 from modetest_jax._excess_mass.sweep import Gaps, levels_from_peak, sweep
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import PAIRS_A_VALUE
+from modetest_jax._printout import Explained
 from modetest_jax._resampling.spread import spread
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import on_numpy, xp
+from modetest_jax._tidy import Table, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,13 +29,17 @@ _HIGHEST_LEVEL, _N_LEVELS = 1.3, 256  # The default levels pass the peak density
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExcessMassCurves:
+class ExcessMassCurves(Explained):
     """The result of `excess_mass_curves`.
 
     Attributes:
         levels: λ, in units of density.
         curves: Row j - 1 is the excess mass of at most j intervals.
-        differences: Row k - 1 is what interval k + 1 adds; its maximum is the statistic.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> mt.excess_mass_curves([0, 1, 2, 10, 11, 12], 1, levels=[0.05]).differences
+        array([[0.4]])
     """
 
     levels: Floats
@@ -41,12 +47,22 @@ class ExcessMassCurves:
 
     @property
     def differences(self) -> Floats:
+        """Row k - 1 is what interval k + 1 adds; its maximum is the statistic."""
         return np.diff(self.curves, axis=0)
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         return f"Excess mass of 1 to {len(self.curves)} intervals at {len(self.levels)} levels"
 
+    def _next_step(self) -> str:
+        return ".plot() draws them. A wide gap between two is a further mode; modetest tests it."
+
+    def _as_table(self) -> Table:
+        gaps, intervals = self.differences, range(2, len(self.curves) + 1)
+        best = {"adds at most": gaps.max(1), "at the level": self.levels[gaps.argmax(1)]}
+        return table_of({"interval": intervals, **best})
+
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the curves against the level."""
         from modetest_jax._plots.maps import plot_curves
 
         return plot_curves(ax, self.levels, self.curves)
@@ -62,7 +78,20 @@ def excess_mass_curves(
     counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ExcessMassCurves:
-    """The excess mass of 1 to `k + 1` intervals; `levels` default to the density's range."""
+    """The excess mass of 1 to `k + 1` intervals, against the level λ.
+
+    Args:
+        x: One sample.
+        levels: In units of density. The default runs from 0 to just past the peak.
+
+    Returns:
+        The curves, and the differences between them.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> mt.excess_mass_curves(mt.datasets.load("galaxies"), 2).curves.shape
+        (3, 256)
+    """
     options = Options.checked(locals())
     k, batch = options.k, options.one_sample()
     n = batch.total[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,15 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import Data, NanPolicy, Rng
-from modetest_jax._arrays import Array, Floats
+from modetest_jax._arrays import Array, Floats, Indices
+from modetest_jax._docstrings import described
 from modetest_jax._engine.options import Options, public
 from modetest_jax._explore import axes
 from modetest_jax._kde.direct import KERNEL_REACH, PAIRS_A_VALUE, ROOT_2PI
+from modetest_jax._printout import Explained
 from modetest_jax._runtime.chunks import map_rows, rows_of
 from modetest_jax._runtime.devices import padded_width, running
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import lax, xp
 from modetest_jax._samples.batch import Batch
+from modetest_jax._tidy import Table, table_of
+from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,15 +33,27 @@ _BIN_FROM, _BINS_A_BANDWIDTH = 4096, 32  # Larger samples are binned, too finely
 _MOST_RESAMPLES = 10**6
 
 
-@dataclass(frozen=True, eq=False)
-class SiZer:
+@dataclass(frozen=True, eq=False, repr=False)
+class SiZer(Explained):
     """The result of `sizer`. Maps are bandwidths × locations.
 
     Attributes:
-        codes: -1 decreasing, 0 no significant slope, 1 increasing, 2 too sparse.
-        bandwidths, grid: The axes.
-        slope, standard_error, effective_size: f', its error, and the local sample size.
+        codes: A map of `DECREASING` (-1), `FLAT` (0: no significant slope), `INCREASING` (1) and
+            `SPARSE` (2: an effective sample size under 5).
+        bandwidths: In increasing order.
+        grid: The locations.
+        slope: A map of f'.
+        standard_error: A map of its error.
+        effective_size: A map of the local sample size.
         quantiles: The multiple of the standard error used at each bandwidth.
+        rule: The name of the rule that gave those.
+        alpha: Its level.
+        scale: That of the bandwidths: "log" or "linear".
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> mt.sizer(mt.datasets.load("faithful_eruptions"), [0.2, 0.4], rule=1).codes.shape
+        (2, 256)
     """
 
     DECREASING: ClassVar[int] = -1
@@ -45,18 +61,38 @@ class SiZer:
     INCREASING: ClassVar[int] = 1
     SPARSE: ClassVar[int] = 2
 
-    codes: NDArray[np.int8] = field(repr=False)
-    bandwidths: Floats = field(repr=False)
-    grid: Floats = field(repr=False)
-    slope: Floats = field(repr=False)
-    standard_error: Floats = field(repr=False)
-    effective_size: Floats = field(repr=False)
-    quantiles: Floats = field(repr=False)
+    codes: NDArray[np.int8]
+    bandwidths: Floats
+    grid: Floats
+    slope: Floats
+    standard_error: Floats
+    effective_size: Floats
+    quantiles: Floats
     rule: str
     alpha: float
     scale: str
 
+    def _peaks(self) -> Indices:
+        """At each bandwidth, how often a significant rise is followed by a significant fall."""
+        slopes = (row[np.abs(row) == self.INCREASING] for row in self.codes)
+        return np.array([np.sum(np.diff(signs) < 0) for signs in slopes])
+
+    def _conclusion(self) -> str:
+        most = plural(int(self._peaks().max()), "significant peak")
+        return (
+            f"SiZer map by the {self.rule} rule, at the {100 * self.alpha:g}% level\n"
+            f"Up to {most} at one bandwidth."
+        )
+
+    def _next_step(self) -> str:
+        return ".plot() draws it; find_modes gives one count for all bandwidths."
+
+    def _as_table(self) -> Table:
+        rows = axes.a_few(len(self.bandwidths))
+        return table_of({"bandwidth": self.bandwidths[rows], "peaks": self._peaks()[rows]})
+
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the codes over locations and bandwidths."""
         from modetest_jax._plots.maps import plot_sizer
 
         title = f"SiZer, {self.rule} rule, α = {self.alpha:g}"
@@ -120,6 +156,7 @@ def _quantiles(rule: str, alpha: float, n: int, effective: Floats, largest: Floa
 
 
 @public()
+@described(axes.ARGUMENTS)
 @running()
 def sizer(
     x: Data,
@@ -140,12 +177,22 @@ def sizer(
     """The SiZer map: the sign of the KDE's slope where that is significant.
 
     Args:
-        bandwidths: As in `mode_tree`; the default is 1/100 to 1/2 of the sample's range.
+        bandwidths: The bandwidths themselves. The default is 1/100 to 1/2 of the sample's range.
         grid: The locations, or their number.
         rule: The quantile rule, by name or number: 1 "pointwise"; 2 "blocks", roughly
             simultaneous over locations; 3 "bootstrap", simultaneous over locations;
             4 "bootstrap-all", over locations and bandwidths.
+        alpha: The chance of a false slope, over whatever the rule is simultaneous over.
         n_resamples: For the two bootstrap rules.
+
+    Returns:
+        The map of signs, with the slopes and their errors.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> x = mt.datasets.load("faithful_eruptions")
+        >>> mt.sizer(x, [0.3], grid=[1.5, 2.5, 3.8, 5], rng=0).codes.tolist()
+        [[1, -1, 1, -1]]
     """
     options = Options.checked(locals())
     rules: tuple[str | int, ...] = (*RULES, 1, 2, 3, 4)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import Data, NanPolicy, Rng
 from modetest_jax._arrays import Array, Floats, Indices
+from modetest_jax._docstrings import described
 from modetest_jax._engine.options import Options, public
 from modetest_jax._explore import axes
 from modetest_jax._kde import spectrum as sp
 from modetest_jax._kde.counting import sign_changes
+from modetest_jax._printout import Explained
 from modetest_jax._runtime.chunks import Fetch, map_refining
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.kernels import batched
 from modetest_jax._runtime.namespace import xp
 from modetest_jax._samples.batch import Batch
+from modetest_jax._tidy import Table, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +45,7 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModeTree:
+class ModeTree(Explained):
     """The result of `mode_tree`.
 
     Attributes:
@@ -50,6 +53,13 @@ class ModeTree:
         modes: An array of locations for each bandwidth.
         branches: Each has `bandwidths`, `locations` and `parent`, an index or None.
         critical_bandwidths: By k, for those in the range of `bandwidths`.
+        scale: That of the bandwidths: "log" or "linear".
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> tree = mt.mode_tree([0, 0.1, 2, 2.1], [0.5, 2])
+        >>> [len(modes) for modes in tree.modes]
+        [2, 1]
     """
 
     bandwidths: Floats
@@ -58,35 +68,64 @@ class ModeTree:
     critical_bandwidths: dict[int, float]
     scale: str
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         low, high = self.bandwidths[[0, -1]]
         return (
             f"Mode tree with {len(self.branches)} branches, for bandwidths {low:.4g} to {high:.4g}"
         )
 
+    def _next_step(self) -> str:
+        return ".plot() draws it. A long branch is a lasting mode; find_modes tests which are real."
+
+    def _as_table(self) -> Table:
+        critical = self.critical_bandwidths
+        return table_of({"modes": critical, "from the bandwidth": critical.values()})
+
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the places of the modes against the bandwidth."""
         from modetest_jax._plots.maps import plot_tree
 
         branches = [(each.bandwidths, each.locations, each.parent) for each in self.branches]
         return plot_tree(ax, branches, self.critical_bandwidths, self.scale)
 
 
-@dataclass(frozen=True, eq=False)
-class ModeForest:
+@dataclass(frozen=True, eq=False, repr=False)
+class ModeForest(Explained):
     """The result of `mode_forest`.
 
     Attributes:
         shares: Bandwidths × locations: the share of resamples with a mode in each cell.
-        bandwidths, grid: The axes; `grid` holds the cells' centres.
+        bandwidths: In increasing order.
+        grid: The centres of the cells.
+        n_resamples: The number of bootstrap resamples.
+        scale: That of the bandwidths: "log" or "linear".
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> mt.mode_forest(mt.datasets.load("faithful_eruptions"), [0.3], n_resamples=20).shares.shape
+        (1, 100)
     """
 
-    shares: Floats = field(repr=False)
-    bandwidths: Floats = field(repr=False)
-    grid: Floats = field(repr=False)
+    shares: Floats
+    bandwidths: Floats
+    grid: Floats
     n_resamples: int
     scale: str
 
+    def _conclusion(self) -> str:
+        low, high = self.bandwidths[[0, -1]]
+        return f"Mode forest of {self.n_resamples:,} resamples, bandwidths {low:.4g} to {high:.4g}"
+
+    def _next_step(self) -> str:
+        return ".plot() draws it. A dark streak is a stable mode; find_modes tests which are real."
+
+    def _as_table(self) -> Table:
+        rows = axes.a_few(len(self.bandwidths))
+        mean_modes = self.shares[rows].sum(1)
+        return table_of({"bandwidth": self.bandwidths[rows], "modes a resample": mean_modes})
+
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the shares over locations and bandwidths."""
         from modetest_jax._plots.maps import plot_forest
 
         title = f"Mode forest, {self.n_resamples:,} resamples"
@@ -146,6 +185,7 @@ def _join(bandwidths: Floats, stationary: list[Floats]) -> list[Branch]:
 
 
 @public()
+@described(axes.ARGUMENTS)
 @running()
 def mode_tree(
     x: Data,
@@ -158,13 +198,16 @@ def mode_tree(
     counts: Data | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ModeTree:
-    """The KDE's modes against its bandwidth, joined into branches.
+    """The KDE's modes against its bandwidth, joined into branches (Minnotte and Scott, 1993).
 
-    Args:
-        bandwidths: The bandwidths themselves. Or pass `bandwidth_range`, (low, high);
-            or `mode_range`, the two k whose critical bandwidths are the ends. The
-            default covers one to ten modes.
-        n_bandwidths, scale: How many to take from a range, on a "log" or "linear" scale.
+    Returns:
+        The modes at each bandwidth, their branches, and the critical bandwidths in the range.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> tree = mt.mode_tree(mt.datasets.load("galaxies"), mode_range=(1, 4), n_bandwidths=20)
+        >>> round(tree.critical_bandwidths[3])
+        936
     """
     batch = Options.checked(locals()).one_sample()
     widths = axes.bandwidth_axis(
@@ -185,6 +228,7 @@ def mode_tree(
 
 
 @public()
+@described(axes.ARGUMENTS)
 @running()
 def mode_forest(
     x: Data,
@@ -202,7 +246,18 @@ def mode_forest(
 ) -> ModeForest:
     """How often ordinary bootstrap resamples have a mode at each location and bandwidth.
 
-    `grid` is the cells' centres, or their number. Bandwidths are as in `mode_tree`.
+    Args:
+        grid: The centres of the cells that modes are counted in, or their number.
+        n_resamples: The number of bootstrap resamples.
+
+    Returns:
+        A map of shares, with its axes and a plot.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> x = mt.datasets.load("faithful_eruptions")
+        >>> mt.mode_forest(x, [0.4], grid=[2, 3, 4.5], n_resamples=20, rng=0).shares
+        array([[1., 0., 1.]])
     """
     options = Options.checked(locals())
     batch, seed = options.one_sample(), options.rng

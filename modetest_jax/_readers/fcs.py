@@ -71,10 +71,21 @@ def read_fcs(
     Gains and logarithmic amplifiers are allowed for. No compensation is applied.
 
     Args:
+        path: An FCS file of version 2.0 to 3.2.
         transform: "arcsinh" (or "asinh"), "log", "log10", "log1p" or "logit".
         cofactor: For "arcsinh", which is of x / cofactor. The default is 150.
         data_set: Which to read of a file that holds several, from 1. The default is the first,
             with a warning.
+
+    Returns:
+        An array for each channel, by name. Each verb takes the whole dict as a batch.
+
+    Examples:
+        >>> import flowio, modetest_jax as mt
+        >>> with open("two.fcs", "wb") as file:
+        ...     _ = flowio.create_fcs(file, [5.0, 7.0], ["PE-A"], ["CD4"])
+        >>> mt.read_fcs("two.fcs")
+        {'PE-A (CD4)': array([5., 7.])}
     """
     scale = Transform.checked(transform, cofactor)
     number = 1 if data_set is None else arguments.integer("data_set", data_set, arguments.MAX_N)

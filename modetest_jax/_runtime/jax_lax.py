@@ -26,7 +26,7 @@ def _varying_like(step: Callable[[S], object], state: S) -> S:
         missing = axes - jax.typeof(field).manual_axis_type.varying
         return jax.lax.pcast(field, tuple(missing), to="varying") if missing else field
 
-    return jax.tree.map(marked, state)  # type: ignore[no-any-return]
+    return jax.tree.map(marked, state)
 
 
 def while_loop(goes_on: Callable[[S], object], step: Callable[[S], S], state: S) -> S:
@@ -35,7 +35,7 @@ def while_loop(goes_on: Callable[[S], object], step: Callable[[S], S], state: S)
 
 def fori_loop(start: jax.Array, stop: jax.Array, step: Callable[[jax.Array, S], S], state: S) -> S:
     state = _varying_like(lambda state: (stop, step(start, state)), state)
-    return jax.lax.fori_loop(start, stop, step, state)  # type: ignore[no-any-return]
+    return jax.lax.fori_loop(start, stop, step, state)
 
 
 def scan(

@@ -36,6 +36,12 @@ class ACR(Calibration):
         mass_tolerance: A turning point's ς is lowered until its patch changes the
             integral by no more than this. `None` keeps ς as given. Either way g
             is then divided by its integral.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.ACR(varsigma=0.2)
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
     """
 
     varsigma: float | Sequence[float] = 0.1

@@ -32,7 +32,14 @@ _CROWDING = 3  # Knots are about ten times as close at the mode as at the ends.
 
 @dataclass(frozen=True)
 class ChengHall(Calibration):
-    """A beta, normal or Student density with the mode's curvature (Cheng and Hall, 1998)."""
+    """A beta, normal or Student density with the mode's curvature (Cheng and Hall, 1998).
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.ChengHall()
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
+    """
 
     _title = "Cheng–Hall"
     _unimodal = True

@@ -65,10 +65,18 @@ def sampler_rows(
 
 @dataclass(frozen=True)
 class Density(Calibration):
-    """Resample from `pdf(points, x, k)`, which need not integrate to 1.
+    """Resample from a density of your own.
 
-    `x` is the sorted sample. The density is tabulated over the sample's range,
-    widened on each side by `margin` times that range.
+    Args:
+        pdf: A JAX function `(points, x, k)` of the sorted sample `x`. It need not integrate to 1.
+        margin: The density is tabulated over the sample's range, widened on each side by this
+            many times that range.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.Density(lambda t, x, k: 1 / (1 + (t - x.mean()) ** 4))
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
     """
 
     pdf: Function
@@ -86,7 +94,18 @@ class Density(Calibration):
 
 @dataclass(frozen=True)
 class Quantile(Calibration):
-    """Resample through `quantile(u, x, k)`, increasing in `u`; `x` is the sorted sample."""
+    """Resample through a quantile function of your own.
+
+    Args:
+        quantile: A JAX function `(u, x, k)` of the sorted sample `x`, increasing in `u`.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> from jax.scipy.special import ndtri
+        >>> null = mt.calibrations.Quantile(lambda u, x, k: ndtri(u))
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
+    """
 
     quantile: Function
 
@@ -98,7 +117,18 @@ class Quantile(Calibration):
 
 @dataclass(frozen=True)
 class Sampler(Calibration):
-    """Resample with `sample(key, x, k)`, which returns as many values as the sorted `x` has."""
+    """Resample with a function of your own.
+
+    Args:
+        sample: A JAX function `(key, x, k)` that returns as many values as the sorted `x` has.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> import jax
+        >>> null = mt.calibrations.Sampler(lambda key, x, k: jax.random.normal(key, x.shape))
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
+    """
 
     sample: Function
 

@@ -25,6 +25,12 @@ class KDE(Calibration):
     Args:
         variance: `"plain"`; `"shrunk"` to the sample's variance, as Silverman (1981)
             does; or `"inflated"`, each resample by √(1 + h²/s*²), as R multimode does.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.KDE("shrunk")
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
     """
 
     variance: Literal["plain", "shrunk", "inflated"] = "plain"

@@ -34,6 +34,12 @@ class Parametric(Calibration):
 
     It extends Cheng and Hall's idea to k > 1, and keeps nothing of the KDE but its
     turning points and the mass of its tails.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.Parametric()
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
     """
 
     def _fit(self, batch: Batch, k: int) -> Null:

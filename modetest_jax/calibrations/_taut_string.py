@@ -13,6 +13,12 @@ class TautString(Calibration):
     """A step density with at most k modes, from the taut string (Davies and Kovac, 2004).
 
     It keeps flat stretches flat and corners sharp, and outliers do not change its shape.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.TautString()
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
     """
 
     _title = "taut-string"

@@ -13,7 +13,14 @@ from modetest_jax.calibrations._base import Calibration
 
 @dataclass(frozen=True)
 class Uniform(Calibration):
-    """The uniform density on the sample's range (Hartigan and Hartigan, 1985)."""
+    """The uniform density on the sample's range (Hartigan and Hartigan, 1985).
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> null = mt.calibrations.Uniform()
+        >>> mt.modetest(mt.datasets.load("faithful_eruptions"), calibration=null, rng=0).pvalue
+        0.001
+    """
 
     _follows_the_data = False
     _has_k_modes = True

@@ -9,8 +9,9 @@ import numpy as np
 
 from modetest_jax._api.pickles import Versioned
 from modetest_jax._arrays import Floats, Indices, Mask, Texts
+from modetest_jax._printout import Explained
 from modetest_jax._samples.status import OK
-from modetest_jax._tidy import Table
+from modetest_jax._tidy import Table, table_of
 from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEVEL = 0.05  # Of the printed verdict.
-_SHOWN = 20
 
 
 class PValueTable(Table):
@@ -27,13 +27,9 @@ class PValueTable(Table):
     def _text(self, value: object) -> str:
         return f"{value:.2g}" if isinstance(value, float) else str(value)
 
-    def lines(self) -> list[str]:
-        more = [f"... {len(self):,} rows in all"] if len(self) > _SHOWN else []
-        return [repr(PValueTable(self._rows[:_SHOWN])), *more] if len(self) else []
-
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class ClusterTestResult(Versioned):
+class ClusterTestResult(Versioned, Explained):
     """The result of `clusters.modetest`. With no result, its numbers are NaN.
 
     Attributes:
@@ -44,6 +40,13 @@ class ClusterTestResult(Versioned):
         n: The number of rows tested.
         status: "ok", or why there is no result.
         notes: What was done to the data.
+
+    Examples:
+        >>> import numpy as np, modetest_jax as mt
+        >>> X = np.random.default_rng(0).normal(size=(300, 2))
+        >>> X[:100, 0] += 9
+        >>> sorted(np.bincount(mt.clusters.modetest(X, rng=0).labels).tolist())
+        [100, 200]
     """
 
     pvalue: float
@@ -59,7 +62,7 @@ class ClusterTestResult(Versioned):
         """0 for a row up to the cut, 1 for one above it, and -1 for one with a missing value."""
         return np.where(np.isnan(self.projection), -1, self.projection > self.cut)
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         columns = plural(len(self.direction), "column")
         lines = [f"Test of one cluster against more (n = {self.n:,}, {columns})"]
         if self.status != OK:
@@ -76,6 +79,14 @@ class ClusterTestResult(Versioned):
             )
         return "\n".join(lines + self.notes)
 
+    def _next_step(self) -> str:
+        if self.pvalue <= _LEVEL:
+            return ".plot() shows the valley; clusters.pairs tests the clusters of any method."
+        return ".plot() shows the most nearly bimodal projection." if self.status == OK else ""
+
+    def _as_table(self) -> Table:
+        return table_of({name: [getattr(self, name)] for name in ("n", "pvalue", "cut", "status")})
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the projection and its valley."""
         from modetest_jax._plots.cluster_plots import plot_projection
@@ -86,17 +97,25 @@ class ClusterTestResult(Versioned):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class ClusterPairs(Versioned):
+class ClusterPairs(Versioned, Explained):
     """The result of `clusters.pairs`, with an entry for each pair of neighbours, nearest first.
 
     Attributes:
         pairs: (pairs, 2): their labels.
         pvalue: For the hypothesis that the two are one cluster; NaN with too few rows.
-        qvalue, rejected: By Benjamini and Hochberg's procedure. A rejected pair is distinct.
+        qvalue: By Benjamini and Hochberg's procedure.
+        rejected: Whether the pair is distinct, at the false discovery rate.
         n: The number of rows, of any label, in the pair's region.
         status: "ok", or why the pair has no result.
         fdr: The false discovery rate.
         notes: What was done to the data, or why nothing could be tested.
+
+    Examples:
+        >>> import numpy as np, modetest_jax as mt
+        >>> X = np.random.default_rng(0).normal(size=(300, 2))
+        >>> X[:100, 0] += 9
+        >>> mt.clusters.pairs(X, X[:, 0] > 4, rng=0).rejected
+        array([ True])
     """
 
     pairs: np.ndarray
@@ -125,13 +144,20 @@ class ClusterPairs(Versioned):
         """The table, as a pandas frame."""
         return self.table.to_frame()
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         heading = (
             f"{self.rejected.sum():,} of {plural(len(self.pairs), 'pair')} of neighbouring "
             f"clusters are distinct, at a false discovery rate of {self.fdr:g}."
         )
-        weakest_first = sorted(self.table, key=lambda row: bool(row["rejected"]))
-        return "\n".join([heading, *PValueTable(weakest_first).lines(), *self.notes])
+        return "\n".join([heading, *self._as_table()._indented(), *self.notes])
+
+    def _next_step(self) -> str:
+        if self.rejected.all():
+            return ".plot() draws the clusters and their neighbours." if len(self.pairs) else ""
+        return "clusters.merge joins those that are not shown to be distinct."
+
+    def _as_table(self) -> Table:
+        return PValueTable(sorted(self.table, key=lambda row: bool(row["rejected"])))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the clusters' centres, joined by a solid line where a pair may be one cluster."""
@@ -143,7 +169,7 @@ class ClusterPairs(Versioned):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class MergedClusters(Versioned):
+class MergedClusters(Versioned, Explained):
     """The result of `clusters.merge`.
 
     Attributes:
@@ -155,6 +181,13 @@ class MergedClusters(Versioned):
         alpha: The level of each test.
         status: "ok", or why there is no result.
         notes: What was done to the data.
+
+    Examples:
+        >>> import numpy as np, modetest_jax as mt
+        >>> X = np.random.default_rng(0).normal(size=(300, 2))
+        >>> X[:100, 0] += 9
+        >>> len(mt.clusters.merge(X, np.digitize(X[:, 0], [0, 4]), rng=0).joins)
+        1
     """
 
     labels: np.ndarray
@@ -164,9 +197,15 @@ class MergedClusters(Versioned):
     status: str
     notes: list[str]
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         if self.status != OK:
             return f"No result: {self.status}."
         before = plural(int(self.n_clusters) + len(self.joins), "cluster")
         heading = f"{before} merged into {self.n_clusters}, at the {100 * self.alpha:g}% level."
-        return "\n".join([heading, *PValueTable(list(self.joins)).lines(), *self.notes])
+        return "\n".join([heading, *self._as_table()._indented(), *self.notes])
+
+    def _next_step(self) -> str:
+        return ".labels has each row's merged cluster." if self.status == OK else ""
+
+    def _as_table(self) -> Table:
+        return PValueTable(list(self.joins))

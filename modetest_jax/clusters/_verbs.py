@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from modetest_jax import _arguments as arguments
 from modetest_jax._arguments import BackendName, Data, NanPolicy, Progress, Rng
 from modetest_jax._arrays import Floats
+from modetest_jax._docstrings import described
 from modetest_jax._engine.fdr_stages import Control
 from modetest_jax._engine.options import Options, public
 from modetest_jax._engine.plan import Stage
@@ -40,6 +41,15 @@ from modetest_jax.clusters._neighbours import Clustering, join_clusters
 _MOST_CLUSTERS = 1000
 _UNLIKE = 20  # The widest column within clusters, over the lower quartile of the columns' spreads.
 _SPELLING = {"standardize": "it is spelt standardise"}
+_ARGUMENTS = {
+    "X": "A row for each observation: an array, a frame, a sparse matrix, an AnnData or its path.",
+    "labels": "Of any type, for each row; or the name of a column of a frame, or of `obs`.",
+    "noise": "A label that marks no cluster, such as -1. Its rows still count toward the density.",
+    "use_rep": 'For an AnnData, a key of `obsm`, or "X". The default is "X_pca", if there is one '
+    "and X has over 50 columns.",
+    "standardise": "Divide each column by its standard deviation, as mixed units call for.",
+    "n_resamples": "The most that the test of one projection draws.",
+}
 
 
 class _Call(NamedTuple):
@@ -69,6 +79,7 @@ def _prepared(
 
 
 @public(**_SPELLING)
+@described(_ARGUMENTS)
 def modetest(
     X: Data,
     *,
@@ -84,13 +95,6 @@ def modetest(
 
     A third of the rows choose a direction and the others test it, six times over. The first
     principal component is tested too, and counts as much as those six.
-
-    Args:
-        X: A row for each observation: an array, a frame, a sparse matrix, an AnnData or its path.
-        use_rep: For an AnnData, a key of `obsm`, or "X". The default is "X_pca", if there is one
-            and X has over 50 columns.
-        standardise: Divide each column by its standard deviation, as mixed units call for.
-        n_resamples: The most that the test of one projection draws.
 
     Returns:
         The p-value, the most bimodal direction, the projection on it, and the cut that splits it.
@@ -183,6 +187,7 @@ def _check_scales(clustering: Clustering) -> None:
 
 
 @public(**_SPELLING)
+@described(_ARGUMENTS)
 def pairs(
     X: Data,
     labels: ArrayLike,
@@ -202,10 +207,7 @@ def pairs(
     The p-values allow for labels that came from the same data, as by k-means, Ward or Leiden.
 
     Args:
-        X, use_rep, standardise, n_resamples: As for `clusters.modetest`.
-        labels: Of any type, for each row; or the name of a column of a frame, or of `obs`.
         fdr: The false discovery rate.
-        noise: A label that marks no cluster, such as -1. Its rows still count toward the density.
 
     Returns:
         The pairs, with their p-values and q-values, as arrays, a table and a plot.
@@ -251,6 +253,7 @@ def _on_two_axes(clustering: Clustering) -> Floats:
 
 
 @public(**_SPELLING)
+@described(_ARGUMENTS)
 def merge(
     X: Data,
     labels: ArrayLike,
@@ -266,10 +269,6 @@ def merge(
     progress: Progress = "auto",
 ) -> MergedClusters:
     """Join neighbouring clusters, nearest first, until each pair is shown to be distinct.
-
-    Args:
-        X, use_rep, standardise, n_resamples: As for `clusters.modetest`.
-        labels, noise: As for `clusters.pairs`.
 
     Returns:
         The merged labels, their number, and the joins in order.

@@ -27,7 +27,18 @@ NAMES = ("stamps", "acidity", "galaxies", "faithful_eruptions")
 
 
 def load(name: str) -> "Floats":
-    """The named data set, as a new 1-D NumPy array."""
+    """Load a bundled sample.
+
+    Args:
+        name: "stamps", "acidity", "galaxies" or "faithful_eruptions".
+
+    Returns:
+        The values, as a new 1-D NumPy array.
+
+    Examples:
+        >>> load("stamps").shape
+        (485,)
+    """
     import numpy as np  # Late, since the command line reads NAMES for its help.
 
     if name not in NAMES:

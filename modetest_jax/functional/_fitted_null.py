@@ -12,6 +12,7 @@ from modetest_jax._excess_mass.draws import quantiles, uniforms_from
 from modetest_jax._kde.bandwidth import Critical
 from modetest_jax._kde.turning_points import turning_rows
 from modetest_jax._resampling.tables import QuantileTable, table_size
+from modetest_jax._runtime.namespace import xp
 from modetest_jax._runtime.settings import usual_settings
 from modetest_jax.calibrations import ACR
 from modetest_jax.calibrations._acr_kernel import acr_rows
@@ -36,6 +37,11 @@ class FittedNull(NamedTuple):
         knots: Increasing places, in the units of the data. NaN if the fit failed.
         cdf: The probability up to each knot, from 0 to 1.
         bandwidth: The sample's critical bandwidth.
+
+    Examples:
+        >>> null = FittedNull(knots=jnp.array([0.0, 1.0]), cdf=jnp.array([0.0, 1.0]), bandwidth=0)
+        >>> draw(jax.random.key(0), null, 3).shape
+        (3,)
     """
 
     knots: jax.Array
@@ -64,7 +70,8 @@ def fit(
     Returns:
         The density as a table, in the widest precision that JAX has enabled.
 
-    Example:
+    Examples:
+        >>> import jax, jax.numpy as jnp, modetest_jax as mt
         >>> x = jax.random.normal(jax.random.key(0), (200,))
         >>> g = mt.functional.fit(x, varsigma=0.2)
         >>> mt.functional.draw(jax.random.key(1), g, 50).shape
@@ -78,7 +85,7 @@ def fit(
             f"varsigma must be one value or {2 * k - 1}, one for each mode and antimode, "
             f"not of shape {jnp.shape(varsigma)}."
         )
-    return _fit(as_sample(x, k + 1).astype(float), jnp.asarray(varsigma, float), k, density)  # type: ignore[no-any-return]
+    return _fit(as_sample(x, k + 1).astype(float), jnp.asarray(varsigma, float), k, density)
 
 
 @partial(jax.jit, static_argnames=("k", "density"))
@@ -121,12 +128,13 @@ def draw(key: jax.Array, null: FittedNull, n: int) -> jax.Array:
     Returns:
         The values, sorted.
 
-    Example:
+    Examples:
+        >>> import jax, jax.numpy as jnp, modetest_jax as mt
         >>> uniform = mt.functional.FittedNull(jnp.array([0.0, 4.0]), jnp.array([0.0, 1.0]), 0)
         >>> bool(mt.functional.draw(jax.random.key(0), uniform, 100).max() < 4)
         True
     """
     check_count(n, "n")
     exponentials = jax.random.exponential(key, (n + 1,), jnp.float32)
-    u = uniforms_from(exponentials, jnp.asarray(n), n)
-    return jnp.asarray(quantiles(QuantileTable(jnp.asarray(null.knots), jnp.asarray(null.cdf)), u))  # type: ignore[arg-type]
+    u = uniforms_from(xp.asarray(exponentials), xp.asarray(n), n)
+    return jnp.asarray(quantiles(QuantileTable(xp.asarray(null.knots), xp.asarray(null.cdf)), u))

@@ -7,6 +7,7 @@ from jax.typing import ArrayLike
 
 from modetest_jax._arguments import Support
 from modetest_jax._arrays import Array
+from modetest_jax._docstrings import described
 from modetest_jax._excess_mass import sweep
 from modetest_jax._excess_mass.jax import search
 from modetest_jax._excess_mass.levels import FIRST_LEVELS
@@ -21,6 +22,14 @@ from modetest_jax._runtime.settings import usual_settings
 _LEAST_GRID = 4096
 _CELLS_A_VALUE = 26  # Enough when every value is a mode of its own.
 _SPARE_GRID = 4  # Times a batch's first grid, since under `jit` there is no second try.
+_ARGUMENTS = {
+    "x": "One sample, 1-D.",
+    "k": "The number of modes.",
+    "bandwidth": "The kernel's standard deviation.",
+    "support": "(low, high): count only the modes inside. None leaves an end open.",
+    "grid_size": "The number of nodes on which the KDE is evaluated.",
+    "approximate": "Take the excess mass over a fixed grid of 32 levels.",
+}
 
 
 def as_sample(x: ArrayLike, fewest: int = 1) -> Array:
@@ -73,21 +82,39 @@ def _finite(x: Array, value: Array, otherwise: float = xp.nan) -> jax.Array:
     return jax.numpy.where(xp.isfinite(x).all(), value, otherwise)
 
 
+@described(_ARGUMENTS)
 @usual_settings()
 def kde(x: ArrayLike, bandwidth: ArrayLike, points: ArrayLike) -> jax.Array:
-    """The Gaussian kernel density estimate of the sample `x`, at `points`."""
+    """The Gaussian kernel density estimate of a sample.
+
+    Args:
+        points: Where to evaluate it, in any shape.
+
+    Returns:
+        The density at each point.
+
+    Examples:
+        >>> round(float(kde([0.0], 1.0, 0.0)), 4)
+        0.3989
+    """
     x = as_sample(x)
     z = (xp.asarray(points)[..., None] - x) / bandwidth
     return jax.numpy.divide(direct.derivatives(z, xp.full_like(x, 1 / len(x)), 0)[0], bandwidth)
 
 
+@described(_ARGUMENTS)
 @usual_settings()
 def count_modes(
     x: ArrayLike, bandwidth: ArrayLike, *, support: Support = None, grid_size: int | None = None
 ) -> jax.Array:
-    """The number of modes of the KDE; -1 for bad input, or if `grid_size` is too small.
+    """The number of modes of the KDE. The default grid is large enough for any bandwidth.
 
-    The default grid is large enough for any bandwidth.
+    Returns:
+        The count; -1 for bad input, or if `grid_size` is too small.
+
+    Examples:
+        >>> int(count_modes([0.0, 2.0], 0.9))
+        2
     """
     x = as_sample(x)
     z, scale, ends = standardised(xp.concatenate([x, x]) if len(x) == 1 else x, support)
@@ -97,15 +124,26 @@ def count_modes(
     return _finite(x, xp.where(fine & (h > 0), count, -1), -1)
 
 
+@described(_ARGUMENTS)
 @usual_settings()
 def critical_bandwidth(
     x: ArrayLike, k: int = 1, *, support: Support = None, grid_size: int | None = None
 ) -> jax.Array:
-    """The least bandwidth with at most `k` modes; NaN if `grid_size` is too small.
+    """The least bandwidth with at most `k` modes.
 
     The gradient comes from the implicit function theorem: f' stays 0 where the
     two turning points merge, and f'' = 0 there makes that place's own movement
     drop out. There is none where two equal modes merge symmetrically.
+
+    In float32, round-off can hide the mode of a lone value in a tail. The result may then be a
+    few percent off from 2,000 values on, and more beyond 4,000.
+
+    Returns:
+        The bandwidth; NaN if `grid_size` is too small.
+
+    Examples:
+        >>> round(float(critical_bandwidth([0.0, 2.0])), 2)
+        1.0
     """
     check_count(k, "k")
     x = as_sample(x, k + 1)
@@ -119,12 +157,23 @@ def critical_bandwidth(
     return _finite(x, scale * h * (1 - (slope - lax.stop_gradient(slope)) / third))
 
 
+@described(_ARGUMENTS)
 @usual_settings()
 def excess_mass(x: ArrayLike, k: int = 1, *, approximate: bool = False) -> jax.Array:
     """The excess mass for `k` modes against `k + 1`.
 
     The maximum lies at a level where two sets of k intervals tie. The gradient
     follows that level, and the lengths of the optimal intervals.
+
+    On perfectly regular values, such as normal quantiles, the exact search takes quadratic time.
+    `approximate=True`, `functional.modetest` and `modetest_jax.excess_mass` do not.
+
+    Returns:
+        The statistic, as a share of the data.
+
+    Examples:
+        >>> round(float(excess_mass([0, 1, 2, 10, 11, 12])), 4)
+        0.4
     """
     check_count(k, "k")
     x = as_sample(x, k + 1)

@@ -13,7 +13,8 @@ from modetest_jax._arrays import Array
 from modetest_jax._excess_mass.sweep import on_grid, scan_chunk
 from modetest_jax._kde import counting
 from modetest_jax._kde.spectrum import FEWEST_CELLS, noise_floor
-from modetest_jax._runtime.namespace import lax
+from modetest_jax._runtime.namespace import lax, xp
+from modetest_jax._runtime.primitives import vmap
 from modetest_jax._runtime.settings import usual_settings
 from modetest_jax.functional._fitted_null import Density, draw, fit
 from modetest_jax.functional._pure_statistics import (
@@ -46,6 +47,11 @@ class PureResult(NamedTuple):
             has enough ties to bias the test, if a fit or a resample failed, or if Silverman's
             test has over 4,000 values in float32. Pass such a sample to
             `modetest_jax.modetest`, which reads ties, refines its grids and works in float64.
+
+    Examples:
+        >>> result = PureResult(*jnp.array([[0.1, 0.1], [0.01, 0.01]]), jnp.array([True, False]))
+        >>> (result.settled & (result.pvalue <= 0.05)).tolist()
+        [True, False]
     """
 
     statistic: jax.Array
@@ -82,7 +88,8 @@ def modetest(
     Returns:
         The statistic, the p-value, and whether the sample was settled.
 
-    Example:
+    Examples:
+        >>> import jax, jax.numpy as jnp, modetest_jax as mt
         >>> noise = jax.random.normal(jax.random.key(0), (2, 200))
         >>> x = noise + jnp.array([[0], [6]]) * (jnp.arange(200) % 2)
         >>> keys = jax.random.split(jax.random.key(1), 2)
@@ -115,7 +122,7 @@ def _test(
     calibration: Sampler | None,
     approximate: bool,
 ) -> PureResult:
-    x = jnp.sort(given.astype(float))
+    x = xp.sort(given.astype(float))
     z, scale, _ = standardised(x)
     centre = z[len(z) // 2]  # Far from zero, resamples would be tied in float32.
     z -= centre
@@ -123,7 +130,7 @@ def _test(
 
     def resample(key: jax.Array) -> Array:
         if null is not None:
-            return draw(key, null, len(z))
+            return xp.asarray(draw(key, null, len(z)))
         return _users_resample(calibration, key, x, k) / scale - centre  # type: ignore[arg-type]
 
     if method == "acr":
@@ -131,54 +138,55 @@ def _test(
         statistic = in_values / len(z)
         exceeds = partial(_reaches_excess_mass, observed=in_values, k=k, approximate=approximate)
     else:
-        h = critical_bandwidth(z, k) if null is None else null.bandwidth
+        h = xp.asarray(critical_bandwidth(z, k) if null is None else null.bandwidth)
         statistic, exceeds = h * scale, partial(_has_more_modes, h=h, k=k)
 
     def of_resample(number: Array) -> Array:
         values = resample(jax.random.fold_in(key, number))
         # NaN would keep a search open, so the sample stands in.
-        is_finite = jnp.isfinite(values).all()
-        return jnp.where(is_finite, exceeds(jnp.where(is_finite, values, z)), jnp.nan)
+        is_finite = xp.isfinite(values).all()
+        return xp.where(is_finite, exceeds(xp.where(is_finite, values, z)), xp.nan)
 
     pvalue = _pvalue(of_resample, n_resamples, scan_chunk(len(z)))
-    statistic = jnp.where(jnp.isfinite(x).all() & (x[-1] > x[0]), statistic, jnp.nan)
-    pvalue = jnp.where(jnp.isnan(statistic), jnp.nan, pvalue)
+    statistic = xp.where(xp.isfinite(x).all() & (x[-1] > x[0]), statistic, xp.nan)
+    pvalue = xp.where(xp.isnan(statistic), xp.nan, pvalue)
     is_precise = method == "acr" or len(z) * noise_floor(z.dtype) < _MOST_NOISE
-    settled = ~jnp.isnan(pvalue) & (_mean_ties(x) <= _MOST_TIED) & is_precise
-    return PureResult(statistic.astype(given.dtype), pvalue.astype(given.dtype), settled)
+    settled = ~xp.isnan(pvalue) & (_mean_ties(x) <= _MOST_TIED) & is_precise
+    as_given = partial(jnp.asarray, dtype=given.dtype)
+    return PureResult(as_given(statistic), as_given(pvalue), jnp.asarray(settled))
 
 
 _test_once_compiled = jax.jit(_test, static_argnums=range(2, 7))
 
 
-def _users_resample(calibration: Sampler, key: jax.Array, x: jax.Array, k: int) -> Array:
-    values = jnp.asarray(calibration(key, x, k), x.dtype)
+def _users_resample(calibration: Sampler, key: jax.Array, x: Array, k: int) -> Array:
+    values = xp.asarray(calibration(key, jnp.asarray(x), k), x.dtype)
     if values.shape != x.shape:
         raise ValueError(f"Your calibration must return shape {x.shape}, not {values.shape}.")
     # Sorting takes longer than the rest. Under `vmap`, only a loop can skip it.
-    values = jax.lax.stop_gradient(values)
-    return jax.lax.while_loop(lambda values: (values[1:] < values[:-1]).any(), jnp.sort, values)
+    values = lax.stop_gradient(values)
+    return lax.while_loop(lambda values: (values[1:] < values[:-1]).any(), xp.sort, values)
 
 
 def _excess_mass(z: Array, k: int, approximate: bool, wanted: Array | float = math.nan) -> Array:
     """In values: exact, or on the same side of `wanted`."""
     if approximate:
-        return len(z) * on_grid(z, jnp.asarray(len(z)), k)[0]
+        return len(z) * on_grid(z, xp.asarray(len(z)), k)[0]
     return 1 + largest_difference(z, k, wanted - 1, _NEGLIGIBLE).value
 
 
 def _reaches_excess_mass(z: Array, observed: Array, k: int, approximate: bool) -> Array:
     """1 or 0; NaN if it is not known."""
-    wanted = observed * (1 - 16 * jnp.finfo(z.dtype).eps)  # A tie counts, despite round-off.
+    wanted = observed * (1 - 16 * xp.finfo(z.dtype).eps)  # A tie counts, despite round-off.
     found = _excess_mass(z, k, approximate, wanted)
-    return jnp.where(jnp.isnan(found), jnp.nan, found >= wanted)
+    return xp.where(xp.isnan(found), xp.nan, found >= wanted)
 
 
 def _has_more_modes(z: Array, h: Array, k: int) -> Array:
     """Likewise: whether its own critical bandwidth is above `h`."""
-    n, size = jnp.asarray(len(z)), spare_grid_size(k)
+    n, size = xp.asarray(len(z)), spare_grid_size(k)
     count, fine = counting.count_modes(z, n, h, None, FEWEST_CELLS, size=size)
-    return jnp.where(fine, count > k, jnp.nan)
+    return xp.where(fine, count > k, xp.nan)
 
 
 def _pvalue(exceeds: Callable[[Array], Array], total: int, most_at_once: int) -> Array:
@@ -187,14 +195,14 @@ def _pvalue(exceeds: Callable[[Array], Array], total: int, most_at_once: int) ->
     size = math.ceil(total / chunks)
 
     def add_chunk(chunk: Array, counts: Array) -> Array:
-        numbers = chunk * size + jnp.arange(size)
-        found = jnp.where(numbers < total, jax.vmap(exceeds)(numbers), jnp.nan)
-        return counts + jnp.stack([(found == 1).sum(), (~jnp.isnan(found)).sum()])
+        numbers = chunk * size + xp.arange(size)
+        found = xp.where(numbers < total, vmap(exceeds)(numbers), xp.nan)
+        return counts + xp.stack([(found == 1).sum(), (~xp.isnan(found)).sum()])
 
-    exceedances, known = lax.fori_loop(0, chunks, add_chunk, jnp.zeros(2, int))
-    return jnp.where(known == total, (1 + exceedances) / (1 + known), jnp.nan)
+    exceedances, known = lax.fori_loop(0, chunks, add_chunk, xp.zeros(2, int))
+    return xp.where(known == total, (1 + exceedances) / (1 + known), xp.nan)
 
 
-def _mean_ties(x: jax.Array) -> Array:
-    equal_before = jnp.arange(len(x)) - jnp.searchsorted(x, x)
-    return 2 * equal_before.astype(x.dtype).mean()
+def _mean_ties(x: Array) -> Array:
+    equal_before = xp.arange(len(x)) - xp.searchsorted(x, x)
+    return xp.asarray(2 * equal_before.astype(x.dtype).mean())

@@ -35,7 +35,20 @@ def _reach(distribution: Distribution) -> tuple[float, float]:
 
 
 class CircularMixture(Mixture):
-    """A `Mixture` of angles from 0 to 2π. `rejection_rates` tests it with its `period`."""
+    """A `Mixture` of angles from 0 to 2π. `rejection_rates` tests it with its `period`.
+
+    Args:
+        components: (weight, distribution) pairs, each of which is wrapped around the circle.
+        name: For the tables of a study.
+
+    Attributes:
+        period: 2π.
+
+    Examples:
+        >>> from scipy import stats
+        >>> CircularMixture([(1, stats.norm(-1, 0.5))]).modes.round(2)
+        array([5.28])
+    """
 
     period = _TURN
 
@@ -55,7 +68,7 @@ class CircularMixture(Mixture):
         return np.asarray(super().pdf(images).sum(-1))
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """From 0."""
+        """The probability from 0 up to `x`."""
         images = np.add.outer(np.clip(x, 0, _TURN), self._turns)
         return np.asarray((super().cdf(images) - super().cdf(self._turns)).sum(-1))
 

@@ -30,7 +30,21 @@ __all__ = ["MODELS", "Distribution", "Mixture"]
 
 
 class Mixture:
-    """A mixture of frozen `scipy.stats` distributions, given as (weight, distribution) pairs."""
+    """A mixture of frozen `scipy.stats` distributions, as a model for `rejection_rates`.
+
+    Args:
+        components: (weight, distribution) pairs. The weights are positive, and sum to 1.
+        name: For the tables of a study.
+
+    Attributes:
+        weights: Those of the components.
+        distributions: The components.
+
+    Examples:
+        >>> from scipy import stats
+        >>> Mixture([(0.5, stats.norm(0)), (0.5, stats.norm(4))]).n_modes
+        2
+    """
 
     def __init__(
         self, components: Iterable[tuple[float, Distribution]], name: str = "mixture"
@@ -50,15 +64,17 @@ class Mixture:
         return np.sum(weighted, axis=0)
 
     def pdf(self, x: ArrayLike) -> Floats:
+        """The density at `x`."""
         return self._mixed([part.pdf(np.asarray(x)) for part in self.distributions])
 
     def cdf(self, x: ArrayLike) -> Floats:
+        """The distribution function at `x`."""
         return self._mixed([part.cdf(np.asarray(x)) for part in self.distributions])
 
     def sample(
         self, size: int | tuple[int, ...], rng: int | np.random.Generator | None = None
     ) -> Floats:
-        """Independent draws; `rng` is a seed or a NumPy `Generator`."""
+        """Independent draws in the shape `size`; `rng` is a seed or a NumPy `Generator`."""
         rng = np.random.default_rng(rng)
         which = rng.choice(len(self.weights), size, p=self.weights)
         values = np.empty(which.shape)
@@ -95,6 +111,7 @@ class Mixture:
 
     @property
     def n_modes(self) -> int:
+        """The number of `modes`."""
         return len(self.modes)
 
 

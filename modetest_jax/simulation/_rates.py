@@ -36,9 +36,19 @@ def older_note(count: int) -> str:
 
 
 class RejectionRates(Table):
-    """Columns: model, n, k, method, alpha, rate, se and replications (those with a p-value).
+    """The result of `rejection_rates`: a table with a row for each model, n, method and level.
 
-    `older` has the (model, n, k, method) of each cell that an earlier release stored.
+    Its columns are model, n, k, method, alpha, rate, se (the rate's standard error) and
+    replications (those with a p-value).
+
+    Attributes:
+        older: The (model, n, k, method) of each cell that an earlier release stored.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> study = mt.simulation.rejection_rates("M4", 50, ["acr", "dip"], 0.05, replications=5)
+        >>> study.compare("acr").columns
+        ['model', 'n', 'k', 'method', 'alpha', 'difference', 'se']
     """
 
     def __init__(
@@ -65,8 +75,12 @@ class RejectionRates(Table):
             return super().__repr__()
         return f"{super().__repr__()}\n{older_note(len(self.older))}"
 
+    def _repr_html_(self) -> str:
+        note = f"<p>{older_note(len(self.older))}</p>" if self.older else ""
+        return super()._repr_html_() + note
+
     def compare(self, baseline: str) -> Table:
-        """Each method's rate minus the baseline's, with the paired standard error."""
+        """Each method's rate minus that of the one named `baseline`, with the paired error."""
         methods = list(dict.fromkeys(key.method for key in self._pvalues))
         if baseline not in methods:
             raise ValueError(f"baseline must be one of {methods}, not {baseline!r}.")

@@ -179,14 +179,26 @@ def rejection_rates(
         models: One or a list of: a name in `MODELS`, `MARRON_WAND`, `HARD_SHAPES` or
             `CIRCULAR_MODELS`, a `Mixture`, a frozen `scipy.stats` distribution, or a
             function `(size, rng)` that returns independent draws. A dict gives them names.
-        n, alpha: One value or a list.
+        n: One sample size, or a list.
         methods: One name or a list; or a dict from a label to `modetest` options,
             such as `{"plain": {"calibration": "kde"}}`.
+        alpha: One level, or a list.
         k: The null's number of modes, or "true" for each model's own `n_modes`.
+        replications: The number of samples from each model.
+        n_resamples: The most that one test draws.
+        rng: A seed, a NumPy `Generator` or a JAX key.
         checkpoint: A directory in which each finished cell is saved, and from which
             the same call resumes.
         client: A `dask.distributed.Client` to run the cells on.
+        progress: Show a progress bar; "auto" does on long interactive runs.
         **options: `modetest` options for every method. A `CircularMixture` needs no `period`.
+
+    Returns:
+        A table of rates with their standard errors, which can `compare` methods and `plot`.
+
+    Examples:
+        >>> rejection_rates("two-blocks", 200, "dip", 0.05, replications=10, rng=0)["rate"]
+        array([1.])
     """
     alphas = [arguments.probability("alpha", level) for level in _listed(alpha)]
     sizes = [arguments.integer("n", size, arguments.MAX_N, 4) for size in _listed(n)]

@@ -8,6 +8,8 @@ import pytest
 
 import modetest_jax as mt
 from modetest_jax._cli.main import main
+from modetest_jax._geometry.unrolling import cut_open
+from modetest_jax._samples.sources import as_source
 from modetest_jax.simulation import CIRCULAR_MODELS, rejection_rates
 
 
@@ -198,7 +200,17 @@ def test_levels_and_power():
     study = partial(rejection_rates, n=100, alpha=0.05, replications=200, n_resamples=99, rng=0)
     assert study("von-mises", methods="acr")["rate"][0] < 0.09
     assert study("circular-uniform", methods="robust")["rate"][0] < 0.09
-    assert study("three-von-mises", k=2, replications=20)["rate"][0] > 0.7
-    assert study("narrow-von-mises", period=None, replications=20)["rate"][0] == 1
+    assert study("three-von-mises", k=2)["rate"][0] > 0.9
+    assert study("narrow-von-mises", period=None)["rate"][0] == 1
     with pytest.raises(ValueError, match="is in radians"):
         study("von-mises", period=360)
+
+
+def test_a_block_is_cut_as_each_of_its_rows_would_be(rng):
+    x = rng.vonmises(0, rng.uniform(0, 5, (60, 1)), (60, 40)) + rng.uniform(-20, 20, (60, 1))
+    x[::3, :7], x[1::9, 1:], x[::5] = np.nan, np.nan, x[::5].round(1)
+    block = as_source(x, 1).block(np.arange(60))
+    together = cut_open(block, 2 * np.pi)
+    in_turn = cut_open(block._replace(counts=np.ones(block.values.shape)), 2 * np.pi)
+    np.testing.assert_array_equal(together.block.values, in_turn.block.values)
+    np.testing.assert_array_equal(together[1:], in_turn[1:])

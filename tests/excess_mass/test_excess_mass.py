@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import diptest
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import modetest_jax as mt
+from modetest_jax._excess_mass.jax.search import excess_mass_rows
 
 both = pytest.mark.parametrize("backend", oracles.BACKENDS)
 
@@ -82,3 +84,17 @@ def test_back_ends_agree_in_any_units(x, k, scale, shift):
     for backend in oracles.BACKENDS:
         moved = (np.array(x[::-1]) + shift) * scale
         assert mt.excess_mass(moved, k, backend=backend) == pytest.approx(expected, abs=1e-9)
+
+
+def test_jax_hands_regular_values_to_the_string(rng):
+    even = (np.arange(1000) + 0.5) / 1000
+    x = stats.norm.ppf([even, even + rng.uniform(-2e-5, 2e-5, 1000), rng.uniform(size=1000)])
+    rows = np.pad(np.sort(x), [(0, 29), (0, 24)], mode="edge"), np.full(32, 1000)
+    searched = excess_mass_rows(*rows, np.full(32, np.nan), k=1, wraps=0)
+    assert np.isnan(searched[:3]).tolist() == [True, True, False]
+    by_jax, by_numba = (mt.excess_mass(x, axis=1, backend=name) for name in ("jax", "numba"))
+    np.testing.assert_allclose(by_jax, by_numba, rtol=1e-9)
+
+    counts = np.round(1e9 * np.diff(stats.norm.cdf(np.linspace(-3, 3, 2001))))
+    histogram = partial(mt.excess_mass, np.arange(2000), counts=counts + np.arange(2000) % 2)
+    assert histogram(backend="jax") == pytest.approx(histogram(backend="numba"), abs=1e-12)

@@ -15,6 +15,7 @@ LAUNCHES = {
     "silverman": (3000, 7),
     "fisher-marron": (3000, 2),
     "screen": (50_000, 2),
+    "functional, k = 2": (5000, 2),
 }
 
 
@@ -23,7 +24,10 @@ LAUNCHES = {
     "names",
     [
         ["ACR, k = 2", "silverman"],
-        pytest.param(["ACR, n = 100,000", "fisher-marron", "screen"], marks=pytest.mark.slow),
+        pytest.param(
+            ["ACR, n = 100,000", "fisher-marron", "screen", "functional, k = 2"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_shrunken_calls_keep_their_budgets(names):

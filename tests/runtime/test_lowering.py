@@ -62,7 +62,7 @@ def programs():
         test(calibration=Quantile(lambda u, x, k: u))
         test(calibration=Sampler(lambda key, x, k: jax.random.normal(key, x.shape)))
         test(method="HY", support=(-1.5, 1.5), n_resamples=99)
-        test(period=6)
+        test(k=2, period=6)
         mt.modetest(
             oracles.two_clusters(np.random.default_rng(0), 50, 20),
             2,

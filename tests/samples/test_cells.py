@@ -56,12 +56,14 @@ KINDS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:[1-4] of 400 samples are flagged. a spike")  # By chance.
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_read_and_keeps_its_level(kind, rng):
     record, cells, resolution = KINDS[kind]
-    result = mt.modetest(record(rng, rng.normal(size=(3000, 40))), **QUICK)
+    result = mt.modetest(record(rng, rng.normal(size=(3000, 400))), **QUICK)
     assert np.isfinite(result.pvalue).all()
-    assert np.mean(result.pvalue <= 0.05) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / 40)
+    # A true level of 0.05 passes 99 times in 100, and one of 0.10 about 5 times.
+    assert np.mean(result.pvalue <= 0.05) <= 0.075
     if cells:
         assert np.mean(result.cells == cells) > 0.75
     if resolution:

@@ -43,11 +43,11 @@ def test_other_steps(rng):
 @pytest.mark.parametrize("step", [0.1, 0.5, 1])
 def test_rounding_keeps_the_level_and_the_power(step, rng):
     options = {"n_resamples": 99, "early_stop": True, "n_jitters": 8, "rng": 0}
-    nulls = rounded(rng.normal(size=(1000, 100)) + rng.uniform(size=100), step)
+    nulls = rounded(rng.normal(size=(5000, 100)) + rng.uniform(size=100), step)
     result = mt.modetest(nulls, **options)
     assert np.mean(result.pvalue <= 0.05) <= 0.07
     assert np.sum(result.status != "ok") <= 2  # Chance makes a spike in 3 samples of 1,000.
-    assert mt.modetest(rounded(oracles.two_clusters(rng, 1000), step), **options).pvalue == 0.01
+    assert mt.modetest(rounded(oracles.two_clusters(rng, 5000), step), **options).pvalue == 0.01
 
 
 @every_method

@@ -17,6 +17,7 @@ from modetest_jax._engine.pictures import ModePicture
 from modetest_jax._places.described import Described
 from modetest_jax._samples.blocks import Source
 from modetest_jax._samples.transforms import Transform
+from modetest_jax._tidy import Table, table_of
 from modetest_jax._wording import in_columns, listed, plural, written
 
 if TYPE_CHECKING:
@@ -32,22 +33,25 @@ _NO_VALLEY = (
 class FoundModes(TestedResult, Modes):
     """The result of `find_modes`, in the data's units. In a batch, lists are padded with NaN.
 
+    Densities and `resolution` are on the scale that was tested.
+
     Attributes:
         n_modes: How many are counted, or NaN with the reason in `status`.
-        modes, antimodes: In increasing order. The antimodes are the cut points. On a circle
-            both lie from 0 up to the `period`, and antimode i is the one that follows mode i.
         intervals: 95% intervals for the places, (modes, 2). On a circle one may pass 0 or
             the period.
-        shares: The share of the data that belongs to each mode.
         pvalues: The evidence that each mode is apart from its neighbours, to compare with
             `alpha`. A sample's only mode needs none, and has 0.
         possible: The places of further modes that are suggested but not shown: by ACR alone,
             or by peaks in the recorded values that the inferred cells hide.
-        mode_density, antimode_density, resolution: On the scale that was tested.
-        transform: The name of that scale, or None.
-        n, effective_n, block_length, n_subjects, cells, status, spike_value, spike_share: As in
-            `modetest`'s result.
-        calibration: That of the robust test.
+        alpha: The level that was asked for.
+        transform: The name of the scale that was tested, or None.
+        calibration: The name of the density that the robust test drew from.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> found = mt.find_modes(mt.datasets.load("faithful_eruptions"), rng=0)
+        >>> found.shares.round(2), found.intervals.shape
+        (array([0.35, 0.65]), (2, 2))
     """
 
     n_modes: int | float | Floats
@@ -67,7 +71,7 @@ class FoundModes(TestedResult, Modes):
         names = "n n_modes modes intervals antimodes shares pvalues possible status"
         return {name: getattr(self, name) for name in names.split()} | self._design_columns()
 
-    def _table(self) -> list[str]:
+    def _of_each_mode(self) -> dict[str, list[str]]:
         places = [
             written([mode, low, high], nearest=(high - low) / 2 or abs(mode) / 1e4)
             for mode, (low, high) in zip(self.modes, self.intervals, strict=True)
@@ -79,9 +83,12 @@ class FoundModes(TestedResult, Modes):
         }
         if len(self.modes) > 1:
             columns["p"] = [f"{p:.2g}" if p >= 1e-9 else "< 1e-9" for p in self.pvalues]
-        return in_columns(columns)
+        return columns
 
-    def __repr__(self) -> str:
+    def _as_table(self) -> Table:
+        return table_of(self._of_each_mode()) if self._single else super()._as_table()
+
+    def _conclusion(self) -> str:
         scale = f" of {self._scale.of('x')}" if self.transform else ""
         heading = f"Modes{scale} by splitting, at the {100 * self.alpha:g}% level"
         hint = [self._log_scale_note] if self._log_scale_note else []
@@ -98,7 +105,8 @@ class FoundModes(TestedResult, Modes):
         lines = [f"{heading} (n = {self.n:,})"]
         if len(self.modes) == 0:
             return "\n".join([*lines, f"No result: {self.status}."])
-        lines += [f"{plural(len(self.modes), 'mode')} at {listed(self.modes)}", *self._table()]
+        lines.append(f"{plural(len(self.modes), 'mode')} at {listed(self.modes)}")
+        lines += in_columns(self._of_each_mode())
         if len(self.modes) == 1:
             lines.append(_NO_VALLEY)
         else:

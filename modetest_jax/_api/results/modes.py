@@ -27,6 +27,7 @@ from modetest_jax._places.places import Places
 from modetest_jax._samples.blocks import Block, Source
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
+from modetest_jax._tidy import Table, table_of
 from modetest_jax._wording import listed, plural
 
 if TYPE_CHECKING:
@@ -39,7 +40,16 @@ _NOT_SPLIT = ModeCounts(np.array(0), np.array(0), np.array(np.iinfo(np.intp).max
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class Modes(Result):
-    """A result that has modes, and cut points between them."""
+    """A result that has modes, and cut points between them.
+
+    Attributes:
+        modes: Their places, in increasing order. On a circle they lie from 0 up to the `period`.
+        antimodes: The cut points between them. On a circle, antimode i is the one that follows
+            mode i, so the last may have wrapped around.
+        mode_density: The estimated density at each mode.
+        antimode_density: The estimated density at each antimode.
+        shares: The share of the data that belongs to each mode.
+    """
 
     modes: Floats
     antimodes: Floats
@@ -51,13 +61,29 @@ class Modes(Result):
     _list_dims: ClassVar = {"modes": ("mode",), "shares": ("mode",), "antimodes": ("antimode",)}
 
     def assign(self, x: ArrayLike) -> Indices:
-        """The index of the mode that each value belongs to, or -1 for a missing value.
+        """Say which mode each value belongs to.
 
-        For a batch, the last axes of `x` are those of the batch.
+        Args:
+            x: Values in the data's units. For a batch, their last axes are those of the batch.
+
+        Returns:
+            An index into `modes` for each value, or -1 for a missing one.
         """
         values = to_floats(x)
         index = self._geometry.mode_of(values, self.antimodes)
         return np.where(np.isnan(values) | np.isnan(self.modes).all(-1), -1, index)
+
+    def _next_step(self) -> str:
+        if not self._single:
+            return ".to_frame() lists each sample's modes."
+        if len(self.modes) > 1:
+            return ".plot() shows them over the data; .assign(values) gives each value its mode."
+        return ".plot() shows it over the data." if len(self.modes) else ""
+
+    def _as_table(self) -> Table:
+        if not self._single:
+            return super()._as_table()
+        return table_of({"mode": self.modes, "share": [f"{share:.1%}" for share in self.shares]})
 
     @property
     def _is_spike(self) -> Mask:
@@ -86,13 +112,13 @@ class ModeLocations(Modes):
     """The result of `locate_modes`. In a batch, the last axis is padded with NaN.
 
     Attributes:
-        modes, antimodes: In increasing order. The antimodes are the cut points. On a circle
-            both lie from 0 up to the `period`, and antimode i is the one that follows mode i,
-            so the last may have wrapped around.
-        mode_density, antimode_density: The estimated density at each.
-        shares: The share of the data that belongs to each mode.
         bandwidth: The critical bandwidth, whether or not it placed the modes.
         placement: What did: "critical-bandwidth" or "mass"; "" where there are none.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> mt.locate_modes(mt.datasets.load("faithful_eruptions"), 2).assign([2.0, 4.5])
+        array([0, 1])
     """
 
     bandwidth: float | Floats
@@ -116,7 +142,7 @@ class ModeLocations(Modes):
             lines.append("Placed by mass, not by the critical bandwidth.")
         return lines
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         if not self._single:
             heading = f"Modes of {plural(np.size(self.status), 'sample')}"
             return "\n".join([heading, *self._flagged()])
@@ -135,12 +161,22 @@ class ModeLocations(Modes):
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class ModeSelection(TestedResult, ModeLocations):
-    """The result of `select_modes`: `locate_modes`'s fields at the chosen k, and these.
+    """The result of `select_modes`. In a batch, the last axis is padded with NaN.
 
     Attributes:
         n_modes: The first k that is not rejected, and is no less than `find_modes` counts,
             less any that would rest on a few stray values. It is NaN with the reason in `status`.
-        pvalues, statistics: For k = 1, 2, ..., as far as was tested.
+        pvalues: For k = 1, 2, ..., as far as was tested.
+        statistics: Those of the same tests.
+        alpha: The level of each test.
+        method: The name of the test.
+        n_resamples: The most that each test drew.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> chosen = mt.select_modes(mt.datasets.load("stamps"), rng=0)
+        >>> (chosen.pvalues <= chosen.alpha).tolist()
+        [True, True, True, False]
     """
 
     n_modes: int | float | Floats
@@ -157,7 +193,21 @@ class ModeSelection(TestedResult, ModeLocations):
         columns = {name: getattr(self, name) for name in first}
         return columns | super()._columns() | self._design_columns()
 
-    def __repr__(self) -> str:
+    def _verdict(self, k: int) -> str:
+        _, counted, _ = self._by_splitting
+        if self.pvalues[k - 1] <= self.alpha:
+            return "rejected"
+        return (
+            f"not rejected, but splitting shows {counted} modes" if k < counted else "not rejected"
+        )
+
+    def _as_table(self) -> Table:
+        if not self._single:
+            return super()._as_table()
+        tested = range(1, len(self.pvalues) + 1)
+        return table_of({"k": tested, "p": self.pvalues, "k modes": map(self._verdict, tested)})
+
+    def _conclusion(self) -> str:
         heading = f"{self._title(self.method)} tests at the {100 * self.alpha:g}% level"
         if not self._single:
             beyond = int(np.sum(self.n_modes > self._by_splitting.suggested))
@@ -166,12 +216,9 @@ class ModeSelection(TestedResult, ModeLocations):
             )
             return "\n".join([heading, *samples_by_count(self.n_modes), *doubt, *self._flagged()])
         lines = [f"{heading} (n = {self.n:,}, {plural(self.n_resamples, 'resample')})"]
-        _, counted, suggested = self._by_splitting
+        suggested = self._by_splitting.suggested
         for k, pvalue in enumerate(self.pvalues, 1):
-            verdict = "rejected" if pvalue <= self.alpha else "not rejected"
-            if pvalue > self.alpha and k < counted:
-                verdict += f", but splitting shows {counted} modes"
-            lines.append(f"  k = {k}: p = {pvalue:<7.3g} {verdict}")
+            lines.append(f"  k = {k}: p = {pvalue:<7.3g} {self._verdict(k)}")
         if len(self.modes):
             lines += self._places()
         if self.n_modes < len(self.pvalues):

@@ -1,6 +1,5 @@
 """The base classes of all results: their tables, and the notes that they print."""
 
-import html
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
@@ -10,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from modetest_jax._api.pickles import Versioned
 from modetest_jax._arrays import Floats, Indices, Texts
+from modetest_jax._docstrings import inherit_attributes
 from modetest_jax._engine.methods import METHODS
 from modetest_jax._engine.second_opinion import SecondOpinion
 from modetest_jax._extras import needing
 from modetest_jax._geometry import Geometry, Line
+from modetest_jax._printout import Explained
 from modetest_jax._samples.blocks import Axes, Labels
 from modetest_jax._samples.status import OK
+from modetest_jax._tidy import Table, table_of
 from modetest_jax._wording import plural
 
 if TYPE_CHECKING:
@@ -37,8 +39,14 @@ _MOST_TURNS, _LEAST_TURNS = 2, 0.02
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class Result(Versioned):
-    """The base of every result. It has a status for each sample, and makes tables."""
+class Result(Versioned, Explained):
+    """The base of the results that have a status for each sample, and make tables.
+
+    Attributes:
+        status: "ok", the reason for a NaN, or a doubt, such as a spike or dependence.
+        labels: The samples' names, if the input had any.
+        period: That of circular data, or None.
+    """
 
     status: str | Texts
     labels: "Labels | None" = None
@@ -47,6 +55,9 @@ class Result(Versioned):
     _axes: Axes | None = None
     # The further dimensions of the columns that hold a list for each sample.
     _list_dims: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        inherit_attributes(cls)
 
     @property
     def _single(self) -> bool:
@@ -59,11 +70,13 @@ class Result(Versioned):
         """The columns of `to_frame`, by name."""
         raise NotImplementedError
 
-    def _flat(self, column: ArrayLike) -> np.ndarray | list[Floats]:
+    def _flat(
+        self, column: ArrayLike, rows: Indices | slice = slice(None)
+    ) -> np.ndarray | list[Floats]:
         """An entry for each sample; where that is a list, without its padding."""
         values = np.asarray(column)
         entry_shape = values.shape[np.ndim(self.status) :]
-        values = values.reshape(np.size(self.status), *entry_shape)
+        values = values.reshape(np.size(self.status), *entry_shape)[rows]
         if not entry_shape:
             return values
         return [row[~np.isnan(row).any(tuple(range(1, row.ndim)))] for row in values]
@@ -109,17 +122,30 @@ class Result(Versioned):
         count = int(np.sum(self.status != OK))
         return [f"{count:,} flagged; see .status."] if count else []
 
-    def _repr_html_(self) -> str:
-        text = f"<pre>{html.escape(repr(self))}</pre>"
-        try:
-            return text if self._single else text + self.to_frame().to_html(max_rows=SHOWN)
-        except ImportError:
-            return text
+    def _shown_rows(self) -> Indices:
+        return np.arange(min(np.size(self.status), SHOWN))
+
+    def _as_table(self) -> Table:
+        rows, names = self._shown_rows(), self._names()
+        columns = {name: self._flat(column, rows) for name, column in self._columns().items()}
+        return table_of(columns if self._single else {"": [names[row] for row in rows]} | columns)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class TestedResult(Result):
-    """A result that says how the test read each sample."""
+    """A result that says how the test read each sample.
+
+    Attributes:
+        n: The number of values tested.
+        resolution: The rounding step allowed for, or the width of a typical cell; or 0.
+        cells: How ties were read: "none", "rounded", "uneven", "heaped" or "binned".
+        spike_value: The place of the largest spike, or NaN if there is none.
+        spike_share: Its share of the data, or 0.
+        effective_n: How many independent values of equal weight the sample is worth.
+        block_length: With `serial`, that of a block, which is 1 for no dependence; or else 0.
+        n_subjects: With `subjects`, their number; or else 0.
+        calibration: The name of the density that resamples were drawn from.
+    """
 
     n: int | Indices
     resolution: float | Floats

@@ -29,31 +29,28 @@ _LEVEL = 0.05  # Of the printed verdict.
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class ModeTestResult(TestedResult):
-    """The result of `modetest`.
+    """The result of `modetest`: scalars for one sample, and arrays for a batch.
 
     Attributes:
-        statistic: For tied data, that of the cells, or the mean over the jitters. Where
-            spikes alone decide the test, it is a spike's share of the data.
+        statistic: The test's statistic. For tied data it is that of the cells, or the mean over
+            the jitters. Where spikes alone decide the test, it is a spike's share of the data.
         pvalue: (1 + exceedances) / (1 + resamples), or 10 / resamples after an early stop.
             It is 1, with no resamples, where a further mode is under `min_mass`.
         pvalue_bound: For the excess-mass tests, a p-value that needs no resamples and holds
             for every density with k modes. It is small only for strong signals, and NaN
             for the other tests, and for unequal weights or dependent values.
-        n: The number of values tested.
-        effective_n: How many independent values of equal weight they are worth.
-        block_length: With `serial`, that of a block, which is 1 for no dependence; or else 0.
-        n_subjects: With `subjects`, their number; or else 0.
-        calibration: The name of the density that resamples were drawn from.
         n_resamples: The number of resamples used.
         bandwidth: The calibration's bandwidth, or NaN if it has none.
-        resolution: The rounding step allowed for, or the width of a typical cell; or 0.
-        cells: How ties were read: "none", "rounded", "uneven", "heaped" or "binned".
-        status: "ok", the reason for a NaN, or a doubt, such as a spike or dependence.
-        spike_value, spike_share: The largest spike; NaN and 0 if there is none.
+        method: The name of the test.
+        k: The number of modes under the null hypothesis.
         null_distribution: The resamples' statistics, with `keep_null=True`.
         modal_interval: For the dip test, (low, high) in data units.
-        period: That of circular data, or None.
-        labels: The samples' names, if the input had any.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> result = mt.modetest(mt.datasets.load("acidity"), rng=0)
+        >>> round(result.statistic, 3), result.pvalue < 0.01, result.status
+        (0.079, True, 'ok')
     """
 
     statistic: float | Floats
@@ -90,7 +87,7 @@ class ModeTestResult(TestedResult):
     def _heading(self) -> str:
         return f"{self._title(self.method)} test of {plural(self.k, 'mode')} against more"
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         if not self._single:
             heading = f"{self._heading()}, on {plural(np.size(self.pvalue), 'sample')}"
             small = np.sum(self.pvalue <= _LEVEL)
@@ -111,6 +108,15 @@ class ModeTestResult(TestedResult):
         if self.modal_interval is not None:
             lines.append(f"Modal interval: {listed(self.modal_interval, ' to ')}")
         return "\n".join(lines + self._notes())
+
+    def _next_step(self) -> str:
+        if not self._single:
+            return "screen controls the false discovery rate; .to_frame() lists these tests."
+        if np.isnan(self.pvalue):
+            return ""
+        if self.pvalue <= _LEVEL:
+            return "find_modes says how many modes there are, and where."
+        return "a weak mode can be missed; find_modes also seeks small, distant and possible ones."
 
     def plot(self, ax: "Panels | None" = None) -> "Panels":
         """Draw the data with the density resampled from, and the null distribution.
@@ -142,7 +148,20 @@ class ModeTestResult(TestedResult):
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class ScreenResult(ModeTestResult):
-    """The result of `screen`: `modetest`'s fields, with `qvalue` and `rejected`."""
+    """The result of `screen`, with an entry for each sample.
+
+    Attributes:
+        rejected: Whether it has more than k modes, at the false discovery rate.
+        qvalue: The least such rate at which these p-values reject it.
+        fdr: The rate that was asked for.
+        pvalue: Valid whenever the test stopped. For a rejected test it is an upper bound.
+
+    Examples:
+        >>> import modetest_jax as mt
+        >>> names = "acidity", "faithful_eruptions"
+        >>> mt.screen({name: mt.datasets.load(name) for name in names}, rng=0).rejected
+        array([ True,  True])
+    """
 
     qvalue: float | Floats
     rejected: bool | Mask
@@ -163,14 +182,12 @@ class ScreenResult(ModeTestResult):
         A hit has as many modes as `find_modes` counts at `alpha`, and at least k + 1.
         The data are read again, so leave them unchanged.
 
-        Columns:
-            name, qvalue, n_modes: Of the hit.
-            mode, share: The mode's place, and the share of the data that belongs to it.
-            cut_point: Between this mode and the next; NaN for the last, except on a circle.
-            valley_depth: The density there over the lower of the two peaks. It is 0
-                for an empty valley, and 1 for none.
-            excess_mass: Of the hit's smallest mode, as `min_mass` measures it.
-            placement: "critical-bandwidth" or "mass".
+        Returns:
+            A table. `name`, `qvalue`, `n_modes` and `placement` are those of the hit. `mode` is a
+            place, and `share` the share of the data that belongs to it. `cut_point` parts it from
+            the next mode, and is NaN for the last, except on a circle. `valley_depth` is the
+            density there over the lower of the two peaks: 0 for an empty valley, and 1 for none.
+            `excess_mass` is that of the hit's smallest mode, as `min_mass` measures it.
         """
         options = Options.checked(locals())
         if self._screened is None:
@@ -188,7 +205,7 @@ class ScreenResult(ModeTestResult):
         order = np.lexsort(np.reshape([-self.statistic, self.pvalue_bound, self.pvalue], (3, -1)))
         return order[np.ravel(self.rejected)[order]][:SHOWN]
 
-    def __repr__(self) -> str:
+    def _conclusion(self) -> str:
         names, hits = self._names(), self._top_hits()
         lines = [
             f"{self._heading()}, on {plural(len(names), 'sample')}",
@@ -197,6 +214,14 @@ class ScreenResult(ModeTestResult):
         if len(hits):
             lines.append("Top hits: " + ", ".join(str(names[hit]) for hit in hits))
         return "\n".join(lines + self._flagged())
+
+    def _next_step(self) -> str:
+        if np.any(self.rejected):
+            return ".locate() places the hits' modes; .to_frame() lists every test."
+        return ".to_frame() lists every test; sort it by pvalue for the nearest misses."
+
+    def _shown_rows(self) -> Indices:
+        return self._top_hits()
 
     def plot(self, ax: "Panels | None" = None) -> "Panels":
         """Draw the histogram of p-values and the top hits. `ax` is one Axes or a pair."""

@@ -9,7 +9,7 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from modetest_jax._arrays import Array, Floats, Indices, Seeds
+from modetest_jax._arrays import Array, Floats, Indices, Mask, Seeds
 from modetest_jax._cells.cell_grid import CellGrid
 from modetest_jax._excess_mass.draws import draw_rows
 from modetest_jax._excess_mass.forms import CellRows, ValueRows
@@ -129,8 +129,8 @@ def _finished(
         *fields, limits = (np.asarray(field)[rows] for field in (*held[:-1], threshold))
         # A chunk is filled up with copies of its last row.
         whole = np.column_stack([*fields, np.nan_to_num(limits, nan=-1)])
-        is_new = np.append(True, (whole[1:] != whole[:-1]).any(1))
-        distinct = held._make([*(field[is_new] for field in fields), held.wraps])
+        is_new: Mask = np.append(True, (whole[1:] != whole[:-1]).any(1))
+        distinct = type(held)(*(field[is_new] for field in fields), wraps=held.wraps)  # type: ignore[misc, arg-type]
         with on_numpy():
             return by_string(distinct, k, limits[is_new])[is_new.cumsum() - 1]
 
