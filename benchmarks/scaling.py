@@ -1,14 +1,16 @@
 """How much longer each verb takes for ten times the values, warm, on random and regular samples.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [CALL ...]
 """
 
+import json
+import sys
 import warnings
 from functools import partial
 
 import numpy as np
 from scipy.stats import norm
-from timing import against, machine, save
+from timing import RESULTS, against, machine, save
 
 import modetest_jax as mt
 
@@ -36,8 +38,9 @@ def calls():
         yield f"screen, {backend}", lambda x, screen=screen: screen(np.stack([x, -x]))
     for method in ("silverman", "fisher-marron"):
         yield method, partial(mt.modetest, method=method, backend="numba", **seeded)
+    yield "mode_forest", partial(mt.mode_forest, n_resamples=4, rng=0)
     yield "count_modes", partial(mt.count_modes, bandwidth=0.1)
-    for verb in (mt.critical_bandwidth, mt.locate_modes, mt.null_density):
+    for verb in (mt.dip, mt.critical_bandwidth, mt.locate_modes, mt.null_density):
         yield verb.__name__, verb
     for verb in (mt.mode_tree, mt.sizer, mt.excess_mass_curves):
         yield verb.__name__, verb
@@ -46,8 +49,10 @@ def calls():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mt.ModeTestWarning)
     print(machine())
-    results = {}
+    results = json.loads((RESULTS / "scaling.json").read_text()) if sys.argv[1:] else {}
     for name, call in calls():
+        if sys.argv[1:] and name not in sys.argv:
+            continue
         results[name] = {}
         for (kind, short), (_, long) in zip(samples(N), samples(10 * N), strict=True):
             call(short)

@@ -73,17 +73,6 @@ def grid():
     yield "approximate / exact", {"ratio": against(partial(call, approximate=True), call, 11)[3]}
 
 
-def quiet_peer():
-    """diptest's threads spin for milliseconds after a call, which slows a short one of ours."""
-    code = f"""
-import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})
-from speed import B, in_dip_units
-print(in_dip_units(100, B, dict(k=1), 41)["units"])
-"""
-    (units,), _, _ = in_new_process(code, OMP_WAIT_POLICY="passive")
-    yield "k = 1, n = 100", {"units": float(units)}
-
-
 def avx2():
     """The compiled loops as they are built for AVX2, whatever else this processor has."""
     code = f"""
@@ -236,7 +225,7 @@ def kernel():
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (paths, grid, quiet_peer, avx2, sizes, large, cores, peers, kernel)
+        for section in (paths, grid, avx2, sizes, large, cores, peers, kernel)
     }
     saved = RESULTS / "speed.json"
     results = json.loads(saved.read_text()) if saved.exists() and sys.argv[1:] else {}

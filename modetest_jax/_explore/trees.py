@@ -102,7 +102,7 @@ class ModeForest(Explained):
 
     Examples:
         >>> import modetest_jax as mt
-        >>> mt.mode_forest(mt.datasets.load("faithful_eruptions"), [0.3], n_resamples=20).shares.shape
+        >>> mt.mode_forest(mt.datasets.load("acidity"), [0.3], n_resamples=20).shares.shape
         (1, 100)
     """
 
