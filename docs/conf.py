@@ -9,13 +9,14 @@ html_theme, html_title = "furo", f"modetest_jax {release}"
 
 myst_heading_anchors = 3
 default_role = "code"
-highlight_language = "python"
+smartquotes_action = "De"  # Quotes stay straight, as they are often code.
 
 templates_path = ["templates"]
 exclude_patterns = ["templates"]
 autodoc_typehints = "none"  # They name private aliases, and the text says what to pass.
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_attr_annotations = False
 napoleon_use_rtype = False
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from modetest_jax._extras import needing
+from modetest_jax._wording import written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,11 +87,13 @@ class Table:
 
 
 def table_of(columns: Mapping[str, Iterable[object]]) -> Table:
-    """For display: floats have four significant digits, and a list of them is one cell."""
+    """For display: a float has four digits, and those of a list have enough to tell them apart."""
 
     def text(value: object) -> str:
+        if isinstance(value, np.ndarray) and value.ndim > 1:
+            return "; ".join(map(text, value))
         if isinstance(value, np.ndarray):
-            return ", ".join(map(text, value)) if value.ndim < 2 else "; ".join(map(text, value))
+            return ", ".join(written(value, np.diff(np.unique(value)).min(initial=np.inf)))
         return f"{value:.4g}" if isinstance(value, float) else str(value)
 
     rows = zip(*columns.values(), strict=True)

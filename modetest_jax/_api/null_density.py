@@ -21,6 +21,7 @@ from modetest_jax._samples.conversion import to_floats
 from modetest_jax._samples.single import one_sample
 from modetest_jax._samples.status import Problem
 from modetest_jax._tidy import Table, table_of
+from modetest_jax._wording import written
 from modetest_jax.calibrations._base import Calibration
 from modetest_jax.calibrations._table import find_calibration
 
@@ -71,8 +72,8 @@ class NullDensity(Versioned, Explained):
     def _as_table(self) -> Table:
         if self.turning_points is None:
             return Table([])
-        names = "turning_points", "heights", "curvatures", "varsigma"
-        return table_of({name: getattr(self, name) for name in names})
+        figures = {name: getattr(self, name) for name in ("heights", "curvatures", "varsigma")}
+        return table_of({"turning_points": written(self.turning_points), **figures})
 
     @running()
     def pdf(self, points: ArrayLike) -> Floats:

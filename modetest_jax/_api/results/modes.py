@@ -28,7 +28,7 @@ from modetest_jax._samples.blocks import Block, Source
 from modetest_jax._samples.cleaning import Cleaning
 from modetest_jax._samples.conversion import to_floats
 from modetest_jax._tidy import Table, table_of
-from modetest_jax._wording import listed, plural
+from modetest_jax._wording import listed, plural, written
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,7 +83,8 @@ class Modes(Result):
     def _as_table(self) -> Table:
         if not self._single:
             return super()._as_table()
-        return table_of({"mode": self.modes, "share": [f"{share:.1%}" for share in self.shares]})
+        shares = [f"{share:.1%}" for share in self.shares]
+        return table_of({"mode": written(self.modes), "share": shares})
 
     @property
     def _is_spike(self) -> Mask:
