@@ -238,7 +238,7 @@ def measure(call):
 def functional_cases(scale):
     """The whole test as one program, for one sample and under `vmap`."""
     # JAX would keep their traces, and with those the stand-in's counters.
-    _whole_test._test_once_compiled = _whole_test._test
+    _whole_test._jitted_test = _whole_test._test
     _fitted_null._fit = _fitted_null._fit.__wrapped__
 
     def case(shape, k, resamples):

@@ -109,7 +109,7 @@ def modetest(
         )
     x = jax.lax.stop_gradient(as_sample(x, k + 1))
     # A user's function may hold traced values, and so cannot be a key of JAX's cache.
-    run = _test_once_compiled if calibration is None else _test
+    run = _jitted_test if calibration is None else _test
     return run(key, x, k, n_resamples, method, calibration, approximate)
 
 
@@ -143,9 +143,7 @@ def _test(
 
     def of_resample(number: Array) -> Array:
         values = resample(jax.random.fold_in(key, number))
-        # NaN would keep a search open, so the sample stands in.
-        is_finite = xp.isfinite(values).all()
-        return xp.where(is_finite, exceeds(xp.where(is_finite, values, z)), xp.nan)
+        return xp.where(xp.isfinite(values).all(), exceeds(values), xp.nan)
 
     pvalue = _pvalue(of_resample, n_resamples, scan_chunk(len(z)))
     statistic = xp.where(xp.isfinite(x).all() & (x[-1] > x[0]), statistic, xp.nan)
@@ -156,7 +154,7 @@ def _test(
     return PureResult(as_given(statistic), as_given(pvalue), jnp.asarray(settled))
 
 
-_test_once_compiled = jax.jit(_test, static_argnums=range(2, 7))
+_jitted_test = jax.jit(_test, static_argnums=range(2, 7))
 
 
 def _users_resample(calibration: Sampler, key: jax.Array, x: Array, k: int) -> Array:
