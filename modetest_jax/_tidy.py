@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, object]
 
-_SHOWN = 20  # Rows, in a notebook or a printout.
+SHOWN_ROWS = 20  # In a notebook or a printout.
 
 
 class Table:
@@ -63,16 +63,20 @@ class Table:
     def _text(self, value: object) -> str:
         return f"{value:.3f}" if isinstance(value, float) else str(value)
 
-    def __repr__(self) -> str:
-        lines = [self.columns, *([self._text(value) for value in row.values()] for row in self)]
+    def _lines(self, most: int | None = None) -> list[str]:
+        """The header and up to `most` rows, in aligned columns."""
+        rows = self._rows[:most]
+        lines = [self.columns, *([self._text(value) for value in row.values()] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+        more = [f"... {len(self):,} rows in all"] if len(rows) < len(self) else []
+        return ["  ".join(map(str.rjust, line, widths)) for line in lines] + more
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
 
     def _indented(self) -> list[str]:
         """Its first rows, as lines of a result's printout."""
-        first = type(self)(self._rows[:_SHOWN])
-        more = [f"... {len(self):,} rows in all"] if len(self) > _SHOWN else []
-        return [f"  {line}" for line in [*repr(first).splitlines(), *more] if self._rows]
+        return [f"  {line}" for line in self._lines(SHOWN_ROWS)] if self._rows else []
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: Iterable[str]) -> str:
@@ -80,8 +84,8 @@ class Table:
 
         if not self._rows:
             return ""
-        rows = [line("td", map(self._text, row.values())) for row in self._rows[:_SHOWN]]
-        more = f"<p>... {len(self):,} rows in all</p>" if len(self) > _SHOWN else ""
+        rows = [line("td", map(self._text, row.values())) for row in self._rows[:SHOWN_ROWS]]
+        more = f"<p>... {len(self):,} rows in all</p>" if len(self) > SHOWN_ROWS else ""
         head = f"<thead>{line('th', self._columns)}</thead>"
         return f"<table>{head}<tbody>{''.join(rows)}</tbody></table>{more}"
 

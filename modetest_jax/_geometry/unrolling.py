@@ -79,19 +79,18 @@ def _facing(points: Floats, start: Floats | float, direction: Floats, period: fl
 def _cut_untied(out: Unrolled, rows: Indices, period: float) -> Indices:
     """Of rows with one number of finite values, cut those that have no ties, and return them."""
     whole = out.block.values[rows]
-    finite = np.isfinite(whole)
-    given = whole[finite].reshape(len(rows), -1)
+    given = whole[np.isfinite(whole)].reshape(len(rows), -1)
     points, error = _within_a_turn(given, period)
     values = np.sort(points)
+    untied = np.flatnonzero((np.diff(values) > error).all(1))
+    rows, whole, given, points, values = take_rows((rows, whole, given, points, values), untied)
+
     start = np.take_along_axis(values, turns.deepest_gaps(values, period)[:, None], 1)
     direction = turns.direction_of(FrequencyTable(values, np.ones(values.shape[1])), start, period)
-    whole[finite] = _facing(points, start, direction[:, None], period).ravel()
-
-    is_untied = (np.diff(values) > error).all(1)
-    done = rows[is_untied]
-    out.block.values[done], out.direction[done] = whole[is_untied], direction[is_untied]
-    out.turns[done] = np.ptp(given[is_untied] / period, axis=1)
-    return done
+    whole[np.isfinite(whole)] = _facing(points, start, direction[:, None], period).ravel()
+    out.block.values[rows], out.direction[rows] = whole, direction
+    out.turns[rows] = np.ptp(given / period, axis=1)
+    return rows
 
 
 def _cut_row(given: Floats, counts: Floats, period: float) -> tuple[Floats, Floats]:

@@ -19,10 +19,10 @@ from modetest_jax.calibrations._acr_kernel import acr_rows
 from modetest_jax.calibrations._kde import kde_rows
 from modetest_jax.functional._pure_statistics import (
     as_sample,
+    centred,
     check_count,
     find_critical,
     spare_grid_size,
-    standardised,
 )
 
 Density = Literal["acr", "kde", "kde-shrunk"]
@@ -91,16 +91,14 @@ def fit(
 @partial(jax.jit, static_argnames=("k", "density"))
 def _fit(x: Array, varsigma: Array, k: int, density: Density) -> FittedNull:
     x, varsigma = jax.lax.stop_gradient((x, varsigma))
-    z, scale, _ = standardised(x)
-    centre = z[len(z) // 2]  # Far from zero, float32 could not hold the knots of a fit.
-    critical = find_critical(z - centre, k, None, spare_grid_size(k))
+    z, centre, scale = centred(x)
+    critical = find_critical(z, k, None, spare_grid_size(k))
     h, size = critical.bandwidth, _SPARE_KNOTS * table_size(len(z))
-    in_bandwidths = (z - centre) / h
     if density == "acr":
-        table, resolved = _g(in_bandwidths, k, critical, varsigma, size)
+        table, resolved = _g(z / h, k, critical, varsigma, size)
     else:
         shrink = density == "kde-shrunk"
-        table, resolved = kde_rows.of_one(in_bandwidths, len(z), h, shrink, None, size=size)
+        table, resolved = kde_rows.of_one(z / h, len(z), h, shrink, None, size=size)
     worked = resolved & jnp.isfinite(jnp.stack(table)).all() & jnp.isfinite(x).all()
     knots = jnp.where(worked, (centre + table.knots) * scale, jnp.nan)
     return FittedNull(knots, jnp.asarray(table.cdf), h * scale)

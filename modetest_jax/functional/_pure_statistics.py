@@ -78,6 +78,16 @@ def standardised(x: Array, support: Support = None) -> tuple[Array, Array, Array
     return x / scale, scale, xp.asarray(ends, x.dtype) / scale
 
 
+def centred(x: Array) -> tuple[Array, Array, Array]:
+    """`standardised`, less its middle value; that value; and the scale.
+
+    Far from zero, float32 could hold neither the knots of a fit nor untied resamples.
+    """
+    z, scale, _ = standardised(x)
+    centre = z[len(z) // 2]
+    return z - centre, centre, scale
+
+
 def _finite(x: Array, value: Array, otherwise: float = xp.nan) -> jax.Array:
     return jax.numpy.where(xp.isfinite(x).all(), value, otherwise)
 

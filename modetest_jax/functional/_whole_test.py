@@ -19,11 +19,11 @@ from modetest_jax._runtime.settings import usual_settings
 from modetest_jax.functional._fitted_null import Density, draw, fit
 from modetest_jax.functional._pure_statistics import (
     as_sample,
+    centred,
     check_count,
     critical_bandwidth,
     largest_difference,
     spare_grid_size,
-    standardised,
 )
 
 Method = Literal["acr", "silverman"]
@@ -123,9 +123,7 @@ def _test(
     approximate: bool,
 ) -> PureResult:
     x = xp.sort(given.astype(float))
-    z, scale, _ = standardised(x)
-    centre = z[len(z) // 2]  # Far from zero, resamples would be tied in float32.
-    z -= centre
+    z, centre, scale = centred(x)
     null = fit(z, k, density=_DENSITIES[method]) if calibration is None else None
 
     def resample(key: jax.Array) -> Array:

@@ -18,7 +18,7 @@ from modetest_jax._engine.splitting import Splitting
 from modetest_jax._runtime.devices import running
 from modetest_jax._runtime.records import put_rows, take_rows, zeros_like
 from modetest_jax._samples.blocks import Source
-from modetest_jax._tidy import Row, Table
+from modetest_jax._tidy import SHOWN_ROWS, Row, Table
 from modetest_jax._wording import plural
 
 _COLUMNS = [
@@ -32,7 +32,6 @@ _COLUMNS = [
     "excess_mass",
     "placement",
 ]
-_SHOWN = 20
 
 
 class HitTable(Table):
@@ -42,9 +41,7 @@ class HitTable(Table):
         return f"{value:.4g}" if isinstance(value, float) else str(value)
 
     def __repr__(self) -> str:
-        if len(self) <= _SHOWN:
-            return super().__repr__()
-        return f"{HitTable(self._rows[:_SHOWN])!r}\n... {len(self):,} rows in all"
+        return "\n".join(self._lines(SHOWN_ROWS))
 
 
 @dataclass(frozen=True)

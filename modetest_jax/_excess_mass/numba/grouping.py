@@ -96,7 +96,7 @@ def bin_uniforms(
 ) -> int:
     """The cells that the uniforms `scale * totals[:n]` fall in, with no need of their values."""
     store(totals, n, full(np.inf))
-    edge = cell_holding(totals[0] * scale, shares, np.uintp(0))
+    edge = cell_holding(totals[0] * scale, shares)
     size, below, total = np.uintp(0), 0, 1 / scale
     while below < n:
         edge += np.uintp(1)

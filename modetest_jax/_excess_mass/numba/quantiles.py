@@ -62,10 +62,10 @@ def _fill_guide(cdf: Floats, guide: NDArray[np.uintp]) -> None:
 
 
 @inner
-def cell_holding(u: float, cdf: Floats, cell: np.uintp) -> np.uintp:
-    """Bisect from `cell` on."""
-    one = np.uintp(1)
-    width = np.uintp(len(cdf)) - one - cell
+def cell_holding(u: float, cdf: Floats) -> np.uintp:
+    """By bisection."""
+    cell, one = np.uintp(0), np.uintp(1)
+    width = np.uintp(len(cdf)) - one
     while width > one:
         half = width >> one
         cell += half * np.uintp(u >= cdf[cell + half])
@@ -103,7 +103,7 @@ def _look_up(
 def _walk(out: Floats, n: int, scale: float, knots: Floats, cdf: Floats, slopes: Floats) -> None:
     """Through the cells, with a vector of values at a time."""
     one, highest = np.uintp(1), full(out[n - 1])
-    cell = cell_holding(out[0] * scale, cdf, np.uintp(0))
+    cell = cell_holding(out[0] * scale, cdf)
     for first in range(0, n, LANES):
         u = smaller(load(out, first), highest) * scale
         x = knots[cell] + (u - cdf[cell]) * slopes[cell]
